@@ -70,7 +70,8 @@ def against_magnumnp(sim):
 
 def against_a_copy(n=2048, steps=10):
     sim = simulation(n)
-    touched = 2 * sim.state.m.nbytes + sum(array.nbytes for array in sim.control.scheme.operands)
+    operator, *nodal = sim.control.scheme.operands
+    touched = 2 * sim.state.m.nbytes + sum(array.nbytes for array in (*operator[:-1], *nodal))
     source, target = np.ones((2, touched // 16))  # each byte is read or written once
     contenders = {
         "ours": lambda: sim.run(steps * sim.stepper.dt),

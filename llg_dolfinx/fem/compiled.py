@@ -1,20 +1,17 @@
-"""Compilation of nodal kernels, and three-vectors that live in one SIMD register.
-
-LLVM does not vectorise across the components of a gathered vector by itself. With these, one
-entry of a sparse matrix costs one load and one fused multiply-add for all three components.
-"""
+"""Compilation of nodal kernels."""
 
 from collections.abc import Callable
 from typing import Any, cast
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import intrinsic, models, register_model
+from numba.core import types
+from numba.extending import intrinsic
 
 # Reordering is allowed, but NaN and infinity keep their meaning: a run that blows up must show it.
+LIBERTIES = ("contract", "reassoc", "arcp", "nsz")
 _OPTIONS: dict[str, Any] = {
-    "fastmath": {"contract", "reassoc", "arcp", "nsz"},
+    "fastmath": set(LIBERTIES),
     "error_model": "numpy",
     "_nrt": False,  # kernels cannot allocate, and are spared the counting of references
 }
@@ -40,70 +37,6 @@ def _cached[F: Callable[..., Any]](function: F, options: dict[str, Any]) -> F:
 def inlined[F: Callable[..., Any]](function: F) -> F:
     """Compile into the kernels that call it."""
     return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
-
-
-_LANES = ir.VectorType(ir.DoubleType(), 4)
-_INT = ir.IntType(32)
-
-
-class _VectorType(types.Type):
-    pass
-
-
-_VECTOR = _VectorType("llg_dolfinx.Vector")
-register_model(_VectorType)(lambda dmm, kind: models.PrimitiveModel(dmm, kind, _LANES))
-
-
-@intrinsic
-def zero_vector(_: Any) -> Any:
-    return _VECTOR(), lambda *_: ir.Constant(_LANES, [0.0] * 4)
-
-
-def _load(builder: Any, address: Any, kind: Any) -> Any:
-    if isinstance(kind, types.Integer):
-        four = ir.VectorType(ir.IntType(kind.bitwidth), 4)
-        return builder.sitofp(
-            builder.load(builder.bitcast(address, four.as_pointer()), align=1), _LANES
-        )
-    # The mask keeps the last vector of an array from reading past its end.
-    mask, zeros = ir.VectorType(ir.IntType(1), 4)([1, 1, 1, 0]), _LANES([0.0] * 4)
-    inputs = [builder.bitcast(address, _LANES.as_pointer()), _INT(8), mask, zeros]
-    signature = ir.FunctionType(_LANES, [value.type for value in inputs])
-    load = cgutils.get_or_insert_function(builder.module, signature, "llvm.masked.load.v4f64.p0")
-    return builder.call(load, inputs)
-
-
-@intrinsic
-def add_scaled(_: Any, vector: Any, scale: Any, array: Any, start: Any) -> Any:
-    """vector + scale * array[start:], which is three doubles or four integers of a flat array."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        total, factor, source, offset = arguments
-        data = context.make_array(signature.args[2])(context, builder, source).data
-        offset = context.cast(builder, offset, signature.args[3], types.uintp)
-        loaded = _load(builder, builder.gep(data, [offset]), array.dtype)
-        zeros = ir.Constant(_LANES, [0.0] * 4)
-        first_lane = builder.insert_element(zeros, factor, _INT(0))
-        factors = builder.shuffle_vector(first_lane, zeros, ir.VectorType(_INT, 4)([0] * 4))
-        product = builder.fmul(factors, loaded, flags=["contract"])
-        return builder.fadd(total, product, flags=["contract"])
-
-    return _VECTOR(vector, types.float64, array, start), generate
-
-
-@intrinsic
-def lanes(_: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        values = [builder.extract_element(arguments[0], _INT(lane)) for lane in range(4)]
-        return context.make_tuple(builder, signature.return_type, values)
-
-    return types.UniTuple(types.float64, 4)(vector), generate
-
-
-@inlined
-def components(vector: Any) -> tuple[float, float, float]:
-    x, y, z, _ = lanes(vector)
-    return x, y, z
 
 
 @intrinsic

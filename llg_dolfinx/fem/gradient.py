@@ -8,8 +8,10 @@ from scipy import sparse
 from ..arrays import Floats, Integers
 from .assembly import assemble_matrix
 from .body import Body
-from .compiled import add_scaled, compiled, components, zero_vector
+from .compiled import compiled
+from .fours import components
 from .operator import Operator, scalar_operator
+from .simd import load_some, zeros_like
 from .triples import dot, get, put
 
 
@@ -70,9 +72,9 @@ def _keys(matrix: sparse.csr_array) -> Integers:
 @compiled
 def _times(starts: Integers, columns: Integers, values: Floats, u: Floats, out: Floats) -> None:
     for row in range(len(starts) - 1):
-        total = zero_vector()
+        total = zeros_like(values)
         for k in range(starts[row], starts[row + 1]):
-            total = add_scaled(total, u[columns[k]], values, np.uint64(3) * k)
+            total = total + u[columns[k]] * load_some(values, np.uint64(3) * k, 3)
         put(out, row, components(total))
 
 
@@ -90,7 +92,7 @@ def _along(
     starts: Integers, columns: Integers, values: Floats, u: Floats, m: Floats, out: Floats
 ) -> None:
     for row in range(len(starts) - 1):
-        total, u_i = zero_vector(), get(u, row)
+        total, u_i = zeros_like(m), get(u, row)
         for k in range(starts[row], starts[row + 1]):
-            total = add_scaled(total, dot(u_i, get(values, k)), m, np.uint64(3) * columns[k])
+            total = total + dot(u_i, get(values, k)) * load_some(m, np.uint64(3) * columns[k], 3)
         put(out, row, components(total))

@@ -6,18 +6,22 @@ coupling, DMI two or three such products. That is a fraction of the work of 3 x 
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 
-from ..arrays import Floats, Integers
-from .compiled import add_scaled, compiled, components, inlined, zero_vector
+from ..arrays import Flags, Floats, Integers
+from .compiled import compiled, inlined
+from .fours import get_four, put_four, transposed
 from .nodes import Nodes
-from .triples import put
+from .simd import Four, load, load_some, zeros_like
+from .triples import Triple, added, dot, get
 
-BLOCK = 256  # rows that a fused kernel multiplies, then uses while they are in the fastest cache
-SLICE = 4  # rows that are multiplied side by side, so that their sums do not wait on each other
+SLICE = 4  # rows that are multiplied side by side, and then share the SIMD registers
+
+type Packed = tuple[Integers, Flags, Integers, Floats, Floats | None]
 
 
 class Product(NamedTuple):
@@ -43,13 +47,12 @@ class Operator:
         return [Product(self.isotropic, np.eye(3)), *self.coupled]
 
     @cached_property
-    def packed(self) -> tuple[Integers, Integers, Floats, Floats]:
-        """The leading arguments of `multiply_rows`."""
+    def _packed(self) -> Packed:
         return pack(self.products)
 
     def apply(self, x: Floats, out: Floats, *, add: bool = False) -> None:
         """Set, or add to, the owned rows of out. The ghosts of x must be up to date."""
-        _multiply(*self.packed, x.ravel(), out.ravel()[: 3 * self.nodes.owned], add)
+        _multiply(self._packed, x.ravel(), out.ravel()[: 3 * self.nodes.owned], add)
 
 
 def scalar_operator(nodes: Nodes, matrix: sparse.csr_array) -> Operator:
@@ -60,9 +63,9 @@ def without_diagonal(matrix: sparse.csr_array) -> sparse.csr_array:
     return matrix - sparse.diags_array(matrix.diagonal(), shape=matrix.shape)
 
 
-def pack(products: list[Product]) -> tuple[Integers, Integers, Floats, Floats]:
+def pack(products: list[Product], dtype: DTypeLike = float) -> Packed:
     """Lay the matrices out in sliced ELL, one after another. The first has no coupling."""
-    starts, columns, values = [], [], []
+    starts, reach_last, columns, values = [], [], [], []
     stored = 0
     for matrix, _ in products:
         lengths = np.diff(matrix.indptr)
@@ -73,92 +76,71 @@ def pack(products: list[Product]) -> tuple[Integers, Integers, Floats, Floats]:
         places = np.repeat(first_place, lengths) + SLICE * np.arange(matrix.nnz)
         columns.append(np.zeros(start[-1], dtype=np.uint32))
         columns[-1][places] = 3 * matrix.indices
-        values.append(np.zeros(start[-1]))
+        values.append(np.zeros(start[-1], dtype))
         values[-1][places] = matrix.data
+        reach_last.append(np.zeros(len(widths), dtype=bool))
+        last = np.flatnonzero(matrix.indices == matrix.shape[1] - 1)
+        reach_last[-1][(np.searchsorted(matrix.indptr, last, side="right") - 1) // SLICE] = True
         starts.append(stored + start)
         stored += start[-1]
-    couplings = np.array([coupling.T.ravel() for _, coupling in products])
-    return np.array(starts, np.uint64), np.concatenate(columns), np.concatenate(values), couplings
+    # None is a type of its own, so that kernels are compiled without the code for couplings.
+    couplings = np.array([each.coupling.ravel() for each in products]) if products[1:] else None
+    layout = np.array(starts, np.uint64), np.array(reach_last)
+    return *layout, np.concatenate(columns), np.concatenate(values), couplings
 
 
 @inlined
-def multiply_rows(
-    starts: Integers,
-    columns: Integers,
-    values: Floats,
-    couplings: Floats,
-    x: Floats,
-    first_row: int,
-    out: Floats,
-    add: bool,
-) -> None:
-    """Fill out with the product's rows from first_row on, which is a multiple of SLICE."""
-    first = first_row // SLICE
-    # The flags are literals in each call, so that each loop is compiled without testing them.
-    if add:
-        _product(starts[0, first:], columns, values, couplings[0], x, out, False, True)
-    else:
-        _product(starts[0, first:], columns, values, couplings[0], x, out, False, False)
-    for index in range(1, len(starts)):
-        _product(starts[index, first:], columns, values, couplings[index], x, out, True, True)
+def four_rows(packed: Packed, x: Floats, row: int) -> Triple:
+    """Of the product with x, from a row on that is a multiple of SLICE."""
+    return _plus_coupled(_plain_rows(packed, 0, x, row), packed, packed[4], x, row)
 
 
 @inlined
-def _product(
-    start: Integers,
-    columns: Integers,
-    values: Floats,
-    coupling: Floats,
-    x: Floats,
-    out: Floats,
-    coupled: bool,
-    add: bool,
-) -> None:
-    whole, rest = divmod(len(out) // 3, SLICE)
-    for index in range(whole):
-        a, b, c, d = _sums(start[index], start[index + 1], columns, values, x)
-        _store(out, SLICE * index, a, coupling, coupled, add)
-        _store(out, SLICE * index + 1, b, coupling, coupled, add)
-        _store(out, SLICE * index + 2, c, coupling, coupled, add)
-        _store(out, SLICE * index + 3, d, coupling, coupled, add)
-    if rest:
-        sums = _sums(start[whole], start[whole + 1], columns, values, x)
-        for row in range(rest):
-            _store(out, SLICE * whole + row, sums[row], coupling, coupled, add)
+def _plus_coupled(
+    result: Triple, packed: Packed, couplings: Floats | None, x: Floats, row: int
+) -> Triple:
+    if couplings is not None:
+        for index in range(1, len(couplings)):
+            plain, rows = _plain_rows(packed, index, x, row), couplings[index]
+            turned = dot(get(rows, 0), plain), dot(get(rows, 1), plain), dot(get(rows, 2), plain)
+            result = added(result, turned)
+    return result
 
 
 @inlined
-def _sums(k: np.uint64, end: np.uint64, columns: Integers, values: Floats, x: Floats) -> Any:
+def _plain_rows(packed: Packed, index: int, x: Floats, row: int) -> Triple:
+    starts, reach_last, columns, values, _ = packed
+    slice_ = np.uint64(row) // np.uint64(SLICE)
+    first, end = starts[index, slice_], starts[index, slice_ + np.uint64(1)]
+    if reach_last[index, slice_]:
+        return _sums(first, end, columns, values, x, True)
+    return _sums(first, end, columns, values, x, False)
+
+
+@inlined
+def _sums(
+    k: np.uint64, end: np.uint64, columns: Integers, values: Floats, x: Floats, careful: bool
+) -> Triple:
     one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)  # unsigned: no negative indices
-    a = b = c = d = zero_vector()
+    a = b = c = d = zeros_like(x)
     while k < end:
-        a = add_scaled(a, values[k], x, columns[k])
-        b = add_scaled(b, values[k + one], x, columns[k + one])
-        c = add_scaled(c, values[k + two], x, columns[k + two])
-        d = add_scaled(d, values[k + three], x, columns[k + three])
+        a = a + values[k] * _vector(x, columns[k], careful)
+        b = b + values[k + one] * _vector(x, columns[k + one], careful)
+        c = c + values[k + two] * _vector(x, columns[k + two], careful)
+        d = d + values[k + three] * _vector(x, columns[k + three], careful)
         k += np.uint64(SLICE)
-    return a, b, c, d
+    return transposed(a, b, c, d)
 
 
 @inlined
-def _store(out: Floats, row: int, sums: Any, coupling: Floats, coupled: bool, add: bool) -> None:
-    if coupled:
-        x, y, z = components(sums)
-        sums = add_scaled(zero_vector(), x, coupling, 0)
-        sums = add_scaled(add_scaled(sums, y, coupling, 3), z, coupling, 6)
-    if add:
-        sums = add_scaled(sums, 1.0, out, 3 * row)
-    put(out, row, components(sums))
+def _vector(x: Floats, start: int, careful: bool) -> Four:
+    """Reading a fourth, unused number is faster, but the last node has none after it."""
+    return load_some(x, start, 3) if careful else load(x, start)
 
 
 @compiled
-def _multiply(
-    starts: Integers,
-    columns: Integers,
-    values: Floats,
-    couplings: Floats,
-    x: Floats,
-    out: Floats,
-    add: bool,
-) -> None:
-    multiply_rows(starts, columns, values, couplings, x, 0, out, add)
+def _multiply(packed: Packed, x: Floats, out: Floats, add: bool) -> None:
+    end = len(out) // 3
+    for row in range(0, end, SLICE):
+        rows = four_rows(packed, x, row)
+        put_four(out, row, end, added(rows, get_four(out, row, end)) if add else rows)

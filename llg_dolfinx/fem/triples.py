@@ -1,6 +1,7 @@
 """Vector algebra on tuples, for kernels that work on flat arrays of nodal vectors.
 
 Flat arrays, since a stride of 3 that the compiler can see is what lets it vectorise over nodes.
+The same algebra serves for four nodes at once, which `fours` loads and stores.
 """
 
 import math
@@ -51,6 +52,11 @@ def scaled(s: float, a: Triple) -> Triple:
 def plus(a: Triple, s: float, b: Triple) -> Triple:
     """a + s b"""
     return a[0] + s * b[0], a[1] + s * b[1], a[2] + s * b[2]
+
+
+@inlined
+def added(a: Triple, b: Triple) -> Triple:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
 
 
 @inlined

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..arrays import Floats
-from ..fem.operator import BLOCK, Product, pack, without_diagonal
+from ..fem.operator import Product, pack, without_diagonal
 from ..terms.base import Moment
 from . import updates
 from .equation import Equation, State
@@ -39,19 +39,18 @@ class ExplicitProjection(Scheme):
 
     def __init__(self, equation: Equation) -> None:
         super().__init__(equation)
-        self._scratch = np.empty(3 * BLOCK)
         self._varies = bool(equation.explicit or equation.lagged)
         other = self._h if self._varies else equation.steady
         other = np.empty(0) if other is None else other.ravel()
         # The isotropic diagonal gives a field along m, which exerts no torque.
         neighbours = without_diagonal(equation.operator.isotropic)
         packed = pack([Product(neighbours, np.eye(3)), *equation.operator.coupled])
-        self.operands = *packed, other, *self._rates
+        self.operands = packed, other, *self._rates
 
     def attempt(self, state: State, k: float) -> None:
         if self._varies:
             self.equation.field_without_operator(state.m, Moment(state.t, k, state.steps), self._h)
-        updates.explicit_step(*self.operands, k, state.m.ravel(), self.new.ravel(), self._scratch)
+        updates.explicit_step(*self.operands, k, state.m.ravel(), self.new.ravel())
 
 
 class _Predicting(Scheme):

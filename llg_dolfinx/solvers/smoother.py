@@ -7,13 +7,15 @@ import math
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import DTypeLike
 from petsc4py import PETSc
 from scipy import sparse
 
-from ..arrays import Complexes, Floats, Integers
+from ..arrays import Complexes, Floats
 from ..fem.assembly import scale_rows
 from ..fem.compiled import compiled
-from ..fem.operator import BLOCK, Product, multiply_rows, pack, without_diagonal
+from ..fem.fours import four_scalars, get_four, put_four
+from ..fem.operator import SLICE, Packed, Product, four_rows, pack, without_diagonal
 from ..fem.scalar_solver import ScalarSolver, petsc_matrix
 from ..fem.triples import get, plus, put, scaled
 from ..parallel import largest, total
@@ -27,7 +29,9 @@ _MOST_FACTORISED = 50_000
 class Smoother:
     """A Chebyshev polynomial, which needs no set-up and no collective; PETSc's, if very stiff."""
 
-    def __init__(self, equation: Equation) -> None:
+    def __init__(self, equation: Equation, dtype: DTypeLike = float) -> None:
+        """Single precision is faster, but is not exactly linear."""
+        self._dtype = dtype
         self._nodes, self._moments = equation.nodes, equation.magnet.moments
         self._matrix = matrix = equation.operator.isotropic
         self.diagonal = np.maximum(-matrix.diagonal(), 0)
@@ -36,23 +40,22 @@ class Smoother:
             equation.comm, [self._moments.sum(), self._moments @ self.diagonal]
         )
         self.mean_diagonal = float(stiffness / moment)
-        self._source, self._scratch = equation.zeros(), np.empty(3 * BLOCK)
-        self._result, self._other = self._nodes.vectors(), self._nodes.vectors()
+        self._source, self._result, self._other = np.zeros((3, self._nodes.local, 3), dtype)
         self._solver: ScalarSolver | None = None
         self._tau = math.inf
 
     @cached_property
-    def _neighbours(self) -> tuple[Integers, Integers, Floats, Floats]:
-        return pack([Product(without_diagonal(self._matrix), np.eye(3))])
+    def _neighbours(self) -> Packed:
+        return pack([Product(without_diagonal(self._matrix), np.eye(3))], self._dtype)
 
     def prepare(self, tau: float) -> None:
         if 0.8 * self._tau < tau < 1.25 * self._tau:
             return
         self._tau = tau
-        self._inverse_diagonal = 1 / (1 + tau * self.diagonal)
+        self._inverse_diagonal = (1 / (1 + tau * self.diagonal)).astype(self._dtype)
         # Ends of the spectrum after scaling by the diagonal: a uniform vector's, and Gershgorin's.
         self._low = 1 / (1 + tau * self.mean_diagonal)
-        scaled_sums = (1 + tau * self._row_sums) * self._inverse_diagonal
+        scaled_sums = (1 + tau * self._row_sums) / (1 + tau * self.diagonal)
         self._high = max(largest(self._nodes.comm, scaled_sums), 1.01 * self._low)
         self._degree = math.ceil(math.sqrt(self._high / self._low))
         self._solver = self._petsc_solver() if self._degree > _HIGHEST_DEGREE else None
@@ -67,7 +70,7 @@ class Smoother:
         # Each iterate overwrites the one before the last, and the final one must land in out.
         x, older = (out, self._other) if self._degree % 2 else (self._other, out)
         _start(self._inverse_diagonal, 1 / centre, source.ravel(), x.ravel(), older.ravel())
-        fixed = *self._neighbours, self._inverse_diagonal, self._tau, source.ravel(), self._scratch
+        fixed = self._neighbours, self._inverse_diagonal, self._tau, source.ravel()
         rho = radius / centre
         for _ in range(self._degree - 1):
             self._nodes.update_ghosts(x)
@@ -76,7 +79,7 @@ class Smoother:
             x, older = older, x
 
     def apply_in_plane(self, frames: Frames, z: Complexes, out: Complexes) -> None:
-        self.apply(frames.to_space(z, self._source), self._result)
+        self.apply(frames.to_space(z, self._source[: len(z)]), self._result)
         frames.to_plane(self._result, out)
 
     def _petsc_solver(self) -> ScalarSolver:
@@ -98,26 +101,20 @@ def _start(inverse_diagonal: Floats, gain: float, source: Floats, x: Floats, old
 
 @compiled
 def _iterate(
-    starts: Integers,
-    columns: Integers,
-    values: Floats,
-    couplings: Floats,
+    neighbours: Packed,
     inverse_diagonal: Floats,
     tau: float,
     source: Floats,
-    scratch: Floats,
     inertia: float,
     gain: float,
     x: Floats,
     older: Floats,
 ) -> None:
     """older <- x + inertia (x - older) + gain (Jacobi's next iterate - x), in one pass."""
-    for first in range(0, len(inverse_diagonal), BLOCK):
-        scales = inverse_diagonal[first : first + BLOCK]
-        pull = scratch[: 3 * len(scales)]
-        multiply_rows(starts, columns, values, couplings, x, first, pull, False)
-        own_source, own_x, own_older = source[3 * first :], x[3 * first :], older[3 * first :]
-        for i in range(len(scales)):
-            jacobi = plus(get(own_source, i), tau, get(pull, i))
-            carried = plus(scaled(1 + inertia - gain, get(own_x, i)), -inertia, get(own_older, i))
-            put(own_older, i, plus(carried, gain * scales[i], jacobi))
+    end = len(inverse_diagonal)
+    for i in range(0, end, SLICE):
+        jacobi = plus(get_four(source, i, end), tau, four_rows(neighbours, x, i))
+        kept = scaled(1 + inertia - gain, get_four(x, i, end))
+        carried = plus(kept, -inertia, get_four(older, i, end))
+        scale = gain * four_scalars(inverse_diagonal, i, end)
+        put_four(older, i, end, plus(carried, scale, jacobi))

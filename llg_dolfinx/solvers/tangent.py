@@ -36,7 +36,7 @@ class TangentSolver:
         # that angle makes it its own conjugate, which about halves GMRES's work.
         self._half_turn = np.exp(-0.5j * np.angle(self._rate))
         self._frames = Frames(equation.magnet.free)
-        self._smoother = Smoother(equation)
+        self._smoother = Smoother(equation, np.float32)
         self._local, self._owned = self._nodes.vectors(), equation.zeros()
         self._tau = np.inf
         self._stiff: bool | None = None

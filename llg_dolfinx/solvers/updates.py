@@ -3,10 +3,11 @@
 Arrays of vectors are flat here. p and d are the nodes' rates of precession and of damping.
 """
 
-from ..arrays import Floats, Integers
+from ..arrays import Floats
 from ..fem.compiled import compiled, inlined
-from ..fem.operator import BLOCK, multiply_rows
-from ..fem.triples import Triple, cross, dot, get, normalised, plus, put, scaled
+from ..fem.fours import four_scalars, get_four, put_four
+from ..fem.operator import SLICE, Packed, four_rows
+from ..fem.triples import Triple, added, cross, dot, get, normalised, plus, put, scaled
 
 
 @inlined
@@ -17,34 +18,27 @@ def _velocity(m: Triple, h: Triple, p: float, d: float) -> Triple:
 
 @compiled
 def explicit_step(
-    starts: Integers,
-    columns: Integers,
-    values: Floats,
-    couplings: Floats,
+    operator: Packed,
     other_field: Floats,
     p: Floats,
     d: Floats,
     k: float,
     m: Floats,
     new: Floats,
-    scratch: Floats,
 ) -> None:
     """Algorithm 1 at theta = 0: form the field, step and normalise. other_field may be empty."""
-    for first in range(0, len(p), BLOCK):
-        end = min(first + BLOCK, len(p))
-        h = scratch[: 3 * (end - first)]
-        multiply_rows(starts, columns, values, couplings, m, first, h, False)
-        other = other_field[3 * first : 3 * end]
-        for i in range(len(other)):
-            h[i] += other[i]
-        _step_block(m[3 * first : 3 * end], h, p[first:end], d[first:end], k, new[3 * first :])
-
-
-@inlined
-def _step_block(m: Floats, h: Floats, p: Floats, d: Floats, k: float, new: Floats) -> None:
-    for i in range(len(p)):
-        m_i = get(m, i)
-        put(new, i, normalised(plus(m_i, k, _velocity(m_i, get(h, i), p[i], d[i]))))
+    end = len(p)
+    # Normalising runs one slice behind, so that it has other work to overlap with.
+    moved, last = get_four(m, 0, end), 0
+    for i in range(0, end, SLICE):
+        h_i = four_rows(operator, m, i)
+        put_four(new, last, i, normalised(moved))
+        if len(other_field):
+            h_i = added(h_i, get_four(other_field, i, end))
+        m_i = get_four(m, i, end)
+        velocity = _velocity(m_i, h_i, four_scalars(p, i, end), four_scalars(d, i, end))
+        moved, last = plus(m_i, k, velocity), i
+    put_four(new, last, end, normalised(moved))
 
 
 @compiled

@@ -9,7 +9,8 @@ from collections import defaultdict
 import numpy as np
 
 from ...arrays import Floats, Integers
-from ...fem.compiled import add_scaled, compiled, lanes, zero_vector
+from ...fem.compiled import compiled
+from ...fem.simd import lanes, load, zeros_like
 
 _LARGEST = np.iinfo(np.int16).max
 
@@ -100,12 +101,12 @@ def _product(values: Integers, x: Floats, y: Floats, rows: int, columns: int) ->
     """y = panel @ x; return the panel's size. It is padded with zeros to multiples of four."""
     at = 0
     for row in range(0, rows, 4):
-        a = b = c = d = zero_vector()  # four sums, so that none waits for the last
+        a = b = c = d = zeros_like(x)  # four sums, so that none waits for the last
         for k in range(0, columns, 4):
-            a = add_scaled(a, x[np.uint64(k)], values, at)
-            b = add_scaled(b, x[np.uint64(k + 1)], values, at + 4)
-            c = add_scaled(c, x[np.uint64(k + 2)], values, at + 8)
-            d = add_scaled(d, x[np.uint64(k + 3)], values, at + 12)
+            a = a + x[np.uint64(k)] * load(values, at)
+            b = b + x[np.uint64(k + 1)] * load(values, at + 4)
+            c = c + x[np.uint64(k + 2)] * load(values, at + 8)
+            d = d + x[np.uint64(k + 3)] * load(values, at + 12)
             at += 16
         for lane in range(4):
             y[row + lane] = lanes(a)[lane] + lanes(b)[lane] + lanes(c)[lane] + lanes(d)[lane]

@@ -1,0 +1,161 @@
+"""Four numbers in one SIMD register, with the arithmetic of a float, for use in kernels.
+
+LLVM does not vectorise across the components of a gathered vector by itself, and poorly across
+nodes whose components are interleaved. Arrays here are flat.
+"""
+
+import math
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from .compiled import LIBERTIES
+
+type Four = Any
+
+_INT = ir.IntType(32)
+
+
+class _Four(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype if isinstance(dtype, types.Float) else types.float64
+        super().__init__(f"llg_dolfinx.Four({self.dtype})")
+
+
+@register_model(_Four)
+def _model(manager: Any, kind: _Four) -> Any:
+    lane = manager.lookup(kind.dtype).get_value_type()
+    return models.PrimitiveModel(manager, kind, ir.VectorType(lane, 4))
+
+
+def _shuffled(builder: Any, a: Any, b: Any, places: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(_INT, 4)(places))
+
+
+def _repeated(builder: Any, value: Any) -> Any:
+    zeros = ir.VectorType(value.type, 4)(None)
+    return _shuffled(builder, builder.insert_element(zeros, value, _INT(0)), zeros, [0] * 4)
+
+
+def _call(builder: Any, name: str, vector: Any, result: Any, *inputs: Any) -> Any:
+    """Call one of LLVM's functions, whose name holds the type of vector that it is for."""
+    suffix = f"v4{vector.element.intrinsic_name}" + ".p0" * name.startswith("masked")
+    kind = ir.FunctionType(result, [value.type for value in inputs])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}")
+    return builder.call(function, inputs)
+
+
+def _define(function: Any, build: Any, *kinds: Any) -> None:
+    """Let a function take `Four`s. Plain numbers among its operands are put in every lane."""
+
+    def result(operands: Sequence[Any]) -> _Four | None:
+        fits = all(map(isinstance, operands, kinds))
+        return next(each for each in operands if isinstance(each, _Four)) if fits else None
+
+    typer = (lambda a: result([a])) if len(kinds) == 1 else (lambda a, b: result([a, b]))
+    type_callable(function)(lambda _: typer)
+
+    @lower_builtin(function, *kinds)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        operands = [
+            value
+            if isinstance(kind, _Four)
+            else _repeated(builder, context.cast(builder, value, kind, signature.return_type.dtype))
+            for value, kind in zip(arguments, signature.args, strict=True)
+        ]
+        return build(builder, *operands)
+
+
+for _function in (operator.add, operator.sub, operator.mul, operator.truediv):
+    _name = "f" + _function.__name__[-3:]
+    for _kinds in ((_Four, _Four), (types.Number, _Four), (_Four, types.Number)):
+        _define(_function, lambda b, x, y, f=_name: getattr(b, f)(x, y, flags=LIBERTIES), *_kinds)
+_define(operator.neg, lambda b, x: b.fneg(x, flags=LIBERTIES), _Four)
+_define(math.sqrt, lambda b, x: _call(b, "sqrt", x.type, x.type, x), _Four)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any]:
+    """In the array that is an intrinsic's first argument, at its second; and what lies there."""
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    start = context.cast(builder, arguments[1], signature.args[1], types.uintp)
+    vector = ir.VectorType(context.get_data_type(signature.args[0].dtype), 4)
+    return builder.bitcast(builder.gep(array.data, [start]), vector.as_pointer()), vector
+
+
+def _mask(builder: Any, count: Any) -> Any:
+    counts = _repeated(builder, count)
+    return builder.icmp_signed("<", counts.type([0, 1, 2, 3]), counts)
+
+
+@intrinsic
+def zeros_like(_: Any, array: Any) -> Any:
+    four = _Four(array.dtype)
+    return four(array), lambda context, *_: context.get_value_type(four)(None)
+
+
+@intrinsic
+def load(_: Any, array: Any, start: Any) -> Any:
+    """Integers become doubles."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        four = builder.load(_address(context, builder, signature, arguments)[0], align=1)
+        if isinstance(array.dtype, types.Integer):
+            return builder.sitofp(four, context.get_value_type(signature.return_type))
+        return four
+
+    return _Four(array.dtype)(array, start), generate
+
+
+@intrinsic
+def load_some(_: Any, array: Any, start: Any, count: Any) -> Any:
+    """The lanes from `count` on are zero. This is slower than `load`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, vector = _address(context, builder, signature, arguments)
+        inputs = address, _INT(1), _mask(builder, arguments[2]), vector(None)
+        return _call(builder, "masked.load", vector, vector, *inputs)
+
+    return _Four(array.dtype)(array, start, types.int64), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, four: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _address(context, builder, signature, arguments)[0], align=1)
+        return context.get_dummy_value()
+
+    return types.void(array, start, _Four(array.dtype)), generate
+
+
+@intrinsic
+def store_some(_: Any, array: Any, start: Any, count: Any, four: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, vector = _address(context, builder, signature, arguments)
+        inputs = arguments[3], address, _INT(1), _mask(builder, arguments[2])
+        _call(builder, "masked.store", vector, ir.VoidType(), *inputs)
+        return context.get_dummy_value()
+
+    return types.void(array, start, types.int64, _Four(array.dtype)), generate
+
+
+@intrinsic(prefer_literal=True)
+def picked(_: Any, a: Any, b: Any, i: Any, j: Any, k: Any, m: Any) -> Any:
+    """The lanes at four constant places, where a's are 0 to 3 and b's are 4 to 7."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _shuffled(builder, *arguments[:2], [place.literal_value for place in (i, j, k, m)])
+
+    return a(a, b, i, j, k, m), generate
+
+
+@intrinsic
+def lanes(_: Any, four: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values = [builder.extract_element(arguments[0], _INT(lane)) for lane in range(4)]
+        return context.make_tuple(builder, signature.return_type, values)
+
+    return types.UniTuple(four.dtype, 4)(four), generate
