@@ -11,19 +11,20 @@ from .body import Body
 from .compiled import compiled
 from .fours import components
 from .operator import Operator, scalar_operator
-from .simd import load_some, zeros_like
+from .simd import load_some, prefetch, zeros_like
 from .triples import dot, get, put
+
+_AHEAD = np.uint64(256)  # numbers that are fetched before their turn
 
 
 class Derivatives:
-    """The integral of weight * phi_i * grad(phi_j), or with `transposed` of phi_j * grad(phi_i)."""
+    """The integral of weight * phi_i * grad(phi_j)."""
 
-    def __init__(self, body: Body, weight: Floats, transposed: bool = False) -> None:
+    def __init__(self, body: Body, weight: Floats) -> None:
         self._nodes, axes = body.nodes, np.eye(body.domain.geometry.dim)
         u, v = ufl.TrialFunction(body.scalars), ufl.TestFunction(body.scalars)
-        plain, derived = (u, v) if transposed else (v, u)
         axis = dolfinx.fem.Constant(body.domain, axes[0].copy())
-        form = body.cell_function(weight) * plain * ufl.dot(axis, ufl.grad(derived)) * body.dx
+        form = body.cell_function(weight) * v * ufl.dot(axis, ufl.grad(u)) * body.dx
         matrices = []
         for direction in axes[: body.dim]:
             axis.value = direction
@@ -46,11 +47,12 @@ class Derivatives:
         _times(*self._arrays, u, out.ravel())
         return out
 
-    def dot(self, m: Floats) -> Floats:
-        """From vectors to scalars."""
-        out = np.empty(self._nodes.owned)
-        _dot(*self._arrays, m.ravel(), out)
-        return out
+    def transposed_times(self, m: Floats) -> Floats:
+        """From vectors to scalars. Collective."""
+        out = np.zeros(self._nodes.local)
+        _transposed_times(*self._arrays, m.ravel(), out)
+        self._nodes.add_ghosts_to_owners(out)
+        return out[: self._nodes.owned]
 
     def along(self, u: Floats, m: Floats, out: Floats) -> None:
         """(u . grad) m, for a vector u at each owned node."""
@@ -74,17 +76,20 @@ def _times(starts: Integers, columns: Integers, values: Floats, u: Floats, out: 
     for row in range(len(starts) - 1):
         total = zeros_like(values)
         for k in range(starts[row], starts[row + 1]):
+            prefetch(values, np.uint64(3) * k + _AHEAD)
             total = total + u[columns[k]] * load_some(values, np.uint64(3) * k, 3)
         put(out, row, components(total))
 
 
 @compiled
-def _dot(starts: Integers, columns: Integers, values: Floats, m: Floats, out: Floats) -> None:
-    for row in range(len(out)):
-        total = 0.0
+def _transposed_times(
+    starts: Integers, columns: Integers, values: Floats, m: Floats, out: Floats
+) -> None:
+    for row in range(len(starts) - 1):
+        m_i = get(m, row)
         for k in range(starts[row], starts[row + 1]):
-            total += dot(get(values, k), get(m, columns[k]))
-        out[row] = total
+            prefetch(values, np.uint64(3) * k + _AHEAD)
+            out[columns[k]] += dot(get(values, k), m_i)
 
 
 @compiled

@@ -142,6 +142,20 @@ def store_some(_: Any, array: Any, start: Any, count: Any, four: Any) -> Any:
     return types.void(array, start, types.int64, _Four(array.dtype)), generate
 
 
+@intrinsic
+def prefetch(_: Any, array: Any, start: Any) -> Any:
+    """Ask for an entry to be brought into the cache. It may lie past the array's end."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, _ = _address(context, builder, signature, arguments)
+        inputs = [address, _INT(0), _INT(3), _INT(1)]  # for reading, into every level, as data
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in inputs])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), inputs)
+        return context.get_dummy_value()
+
+    return types.void(array, start), generate
+
+
 @intrinsic(prefer_literal=True)
 def picked(_: Any, a: Any, b: Any, i: Any, j: Any, k: Any, m: Any) -> Any:
     """The lanes at four constant places, where a's are 0 to 3 and b's are 4 to 7."""

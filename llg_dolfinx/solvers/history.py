@@ -33,13 +33,14 @@ class History:
             else 0.0
             for time in self.times.tolist()
         ]
-        _combine(np.array(weights), self.values.reshape(len(weights), out.size), out.ravel())
+        _combine(tuple(weights), self.values.reshape(len(weights), out.size), out.ravel())
         return out
 
 
 @compiled
-def _combine(weights: Floats, rows: Floats, out: Floats) -> None:
-    out[:] = 0
-    for row in range(len(weights)):
-        for i in range(len(out)):
-            out[i] += weights[row] * rows[row, i]
+def _combine(weights: tuple[float, ...], rows: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        total = 0.0
+        for row in range(len(weights)):
+            total += weights[row] * rows[row, i]
+        out[i] = total

@@ -53,7 +53,8 @@ class BoundaryValues:
         columns = body.nodes.local_nodes(surface.numbers[extra.indices])
         shape = extra.shape[0], body.nodes.local
         self._extra_mass = sparse.csr_array((extra.data, columns, extra.indptr), shape)
-        self._extra_nodes = np.flatnonzero(self.is_on)[node[~self._is_plain] - first]
+        extra_nodes = np.flatnonzero(self.is_on)[node[~self._is_plain] - first]
+        self._places = (3 * extra_nodes[:, None] + np.arange(3)).ravel()
         self._corrections = rows.corrections[own][~self._is_plain]
 
     def project(self, u1: Floats) -> tuple[Floats, Floats]:
@@ -65,4 +66,4 @@ class BoundaryValues:
     def add_lost_part(self, load: Floats, extra_rows: Floats, u: Floats) -> None:
         """Add the surface integral of Ms (exact u - projected u) phi_i n. It is zero where flat."""
         lost = extra_rows - self._extra_mass @ u
-        np.add.at(load, self._extra_nodes, self._corrections * lost[:, None])
+        np.add.at(load.ravel(), self._places, (self._corrections * lost[:, None]).ravel())

@@ -36,6 +36,10 @@ class Clusters:
             self.order = self.order[np.lexsort((along, cluster))]
         self.ranges = np.concatenate(ranges)
 
+    def leaf_at(self, places: Integers) -> Integers:
+        """Rising labels for the smallest clusters that hold some places of `order`."""
+        return np.searchsorted(self.ranges[2**self.depth :, 0], places, side="right")
+
     def blocks(self, low: Floats, high: Floats, reach: Floats) -> Integers:
         """Rows of (row cluster, column cluster, 1 if they are far apart).
 

@@ -103,12 +103,17 @@ def _sweep(
 
 
 @inlined
+def _far_rule(values: Triple) -> Triple:
+    """From a triangle's points to its corners, or the reverse: the rule is its own transpose."""
+    a, b, c = values
+    shared = (a + b + c) / 6
+    return shared + a / 2, shared + b / 2, shared + c / 2
+
+
+@inlined
 def _points_to_corners(values: Floats) -> None:
-    """Apply the far rule, which is its own transpose, within each triangle."""
     for triangle in range(len(values) // 3):
-        a, b, c = get(values, triangle)
-        shared = (a + b + c) / 6
-        put(values, triangle, (shared + a / 2, shared + b / 2, shared + c / 2))
+        put(values, triangle, _far_rule(get(values, triangle)))
 
 
 @compiled
@@ -145,9 +150,10 @@ def far_line(one: Patch, index: int, is_row: bool, many: Patch, work: Floats, ou
 
 @allocating
 def dense_block(rows: Patch, columns: Patch) -> Floats:
+    """Test triangles are summed into rows first, so that the sources' rule is applied once a row."""
     tests, sources = rows.triangles, columns.triangles
     work = np.empty((3, 3 * len(sources)))
-    by_corner = np.empty((3 * len(tests), len(columns.starts) - 1))
+    by_point = np.zeros((len(rows.starts) - 1, 3 * len(sources)))
     for test in range(len(tests)):
         _far_pairs(rows, test, columns, work)
         for source in range(len(sources)):
@@ -157,43 +163,53 @@ def dense_block(rows: Patch, columns: Patch) -> Floats:
             reach = CLOSE * (tests[test, _SIZES, 1] + sources[source, _SIZES, 1])
             if dot(between, between) < reach**2:
                 _close_pair(tests, test, sources, source, work)
-        for corner in range(3):
-            _collect(columns, work[corner], by_corner[3 * test + corner])
-    block = np.zeros((len(rows.starts) - 1, by_corner.shape[1]))
+        _add_to_rows(rows, test, work, by_point)
+    block = np.empty((len(by_point), len(columns.starts) - 1))
     for row in range(len(block)):
-        for entry in range(rows.starts[row], rows.starts[row + 1]):
-            for column in range(block.shape[1]):
-                block[row, column] += rows.weights[entry] * by_corner[rows.corners[entry], column]
+        _points_to_corners(by_point[row])
+        _collect(columns, by_point[row], block[row])
     return block
 
 
-@inlined
+@compiled
+def _add_to_rows(rows: Patch, test: int, by_corner: Floats, out: Floats) -> None:
+    for row in range(len(out)):
+        for entry in range(rows.starts[row], rows.starts[row + 1]):
+            corner = rows.corners[entry] - 3 * test
+            if 0 <= corner < 3:
+                weight, line, total = rows.weights[entry], by_corner[corner], out[row]
+                for q in range(len(total)):
+                    total[q] += weight * line[q]
+
+
+@compiled
 def _far_pairs(rows: Patch, test: int, columns: Patch, out: Floats) -> None:
-    """out[i, 3 * source + j], between corner i of a test triangle and corner j of each source."""
+    """out[i, 3 * source + j], between corner i of a test triangle and point j of each source."""
     area, _, plane = _row(rows.triangles, test, _SIZES)
     for point in range(3):
         q = 3 * test + point
         x = rows.points[0, q], rows.points[1, q], rows.points[2, q]
         out[point] = 0
         _sweep(x, plane, (0.0, 0.0, 0.0), area / (12 * math.pi), columns, out[point])
-        _points_to_corners(out[point])
-    for q in range(out.shape[1]):
-        shared = (out[0, q] + out[1, q] + out[2, q]) / 6
-        for corner in range(3):
-            out[corner, q] = shared + out[corner, q] / 2
+    a, b, c = out[0], out[1], out[2]
+    for q in range(len(a)):
+        a[q], b[q], c[q] = _far_rule((a[q], b[q], c[q]))
 
 
 @compiled
 def _close_pair(tests: Floats, test: int, sources: Floats, source: int, out: Floats) -> None:
+    """Overwrite a pair of `_far_pairs` with what the far rule will turn into the exact values."""
     out[:, 3 * source : 3 * source + 3] = 0
     a, b, c = _row(tests, test, 0), _row(tests, test, 1), _row(tests, test, 2)
     for point in range(len(_CLOSE_RULE)):
         rule = _CLOSE_RULE[point]
         x = plus(plus(scaled(rule[0], a), rule[1], b), rule[2], c)
         inner = _exact(x, sources, source)
+        mean = (inner[0] + inner[1] + inner[2]) / 3
         for i in range(3):
+            weight = tests[test, _SIZES, 0] * rule[3] * rule[i]
             for j in range(3):
-                out[i, 3 * source + j] += tests[test, _SIZES, 0] * rule[3] * rule[i] * inner[j]
+                out[i, 3 * source + j] += weight * (2 * inner[j] - mean)
 
 
 @inlined

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from mpi4py import MPI
@@ -20,6 +21,7 @@ from .panels import Panels
 from .surface import Surface
 
 _SMALL_CLUSTER = 48  # nodes
+_FEWEST_ROWS = 8  # that are worth a panel of their own
 
 
 class HierarchicalMatrix:
@@ -34,13 +36,14 @@ class HierarchicalMatrix:
             tol *= min(surface.thickness_in_cells(), 1) ** 2 / 2
         self._column_order = clusters.order
         place = np.argsort(clusters.order)[rows.nodes]
-        row_order = np.argsort(place, kind="stable")
+        faces = _faces(rows.weights, surface)
+        row_order = np.lexsort((place, faces, clusters.leaf_at(place)))
         self._row_places = np.argsort(row_order)
         self._row_counts = np.diff(
             np.searchsorted(rows.nodes, np.cumsum([0, *surface.counts]))
         ).tolist()
 
-        row_ranges = np.searchsorted(place[row_order], clusters.ranges)
+        row_ranges = np.searchsorted(np.sort(place), clusters.ranges)
         row_side = _Side(rows.weights[row_order], row_ranges, surface, records)
         column_side = _Side(hats[clusters.order], clusters.ranges, surface, records)
         blocks = _own_share(comm, clusters, clusters.blocks(*_supports(hats, records)))
@@ -68,6 +71,7 @@ class HierarchicalMatrix:
         self._left, self._right = Panels(transposed=False), Panels(transposed=True)
         inner_size = len(self._column_order)
         row_patch, column_patch = lru_cache(32)(rows.patch), lru_cache(1024)(columns.patch)
+        faces = lru_cache(32)(rows.faces)
         for done, (a, b, far) in enumerate(blocks.tolist()):
             progress.show(done / len(blocks), "compressing")
             if far:
@@ -83,7 +87,12 @@ class HierarchicalMatrix:
             else:
                 block = double_layer.dense_block(row_patch(a), column_patch(b))
             if np.linalg.norm(block) > 1e-3 * tol:  # blocks within one flat face are zero
-                self._left.add(rows.span(a), block, columns.span(b)[0], tol)
+                # Taken by face, so that the columns in that face are zero too, and are left out.
+                start = rows.span(a)[0]
+                for first, end in faces(a):
+                    part = block[first - start : end - start]
+                    share = math.sqrt(len(part) / len(block))
+                    self._left.add((first, end), part, columns.span(b)[0], share * tol)
         self._left.close()
         self._right.close()
         self._inner = np.zeros(inner_size)
@@ -97,9 +106,17 @@ class _Side:
     ) -> None:
         self._weights, self._ranges, self._records = weights, ranges.tolist(), records
         self._kinds = double_layer.orientations(weights, surface)
+        self._faces = _faces(weights, surface)
 
     def span(self, cluster: int) -> tuple[int, int]:
         return tuple(self._ranges[cluster])
+
+    def faces(self, cluster: int) -> list[tuple[int, int]]:
+        """The span, cut around each run of rows that lie in one flat face."""
+        first, end = self.span(cluster)
+        cuts = [first, *(first + 1 + np.flatnonzero(np.diff(self._faces[first:end]))).tolist(), end]
+        long = [run for run in pairwise(cuts) if run[1] - run[0] >= _FEWEST_ROWS]
+        return list(pairwise(sorted({first, end}.union(*long))))
 
     def weight(self, cluster: int) -> float:
         """The potential grows with distance, so a large block's errors must be smaller."""
@@ -108,6 +125,13 @@ class _Side:
 
     def patch(self, cluster: int) -> Patch:
         return double_layer.patch(self._weights, self._kinds, self._records, *self.span(cluster))
+
+
+def _faces(weights: sparse.csr_array, surface: Surface) -> Integers:
+    """The plane in which each row's triangles all lie, or -1."""
+    planes, starts = surface.planes[weights.indices // 3], weights.indptr[:-1]
+    lowest = np.minimum.reduceat(planes, starts)
+    return np.where(lowest == np.maximum.reduceat(planes, starts), lowest, -1)
 
 
 def _supports(hats: sparse.csr_array, records: Floats) -> tuple[Floats, Floats, Floats]:

@@ -1,7 +1,7 @@
 """Dense panels in 16 bits, multiplied in double so that the product is exactly linear.
 
 Its speed is that of reading them from memory. So all factors that share a cluster lie in one
-panel, and a panel is stored in the order in which it is read: in strips of four rows.
+panel, and a panel is stored in the order in which it is read: in tiles of 4 x 4.
 """
 
 from collections import defaultdict
@@ -10,9 +10,10 @@ import numpy as np
 
 from ...arrays import Floats, Integers
 from ...fem.compiled import compiled
-from ...fem.simd import lanes, load, zeros_like
+from ...fem.simd import load, picked, prefetch, store, zeros_like
 
 _LARGEST = np.iinfo(np.int16).max
+_AHEAD = 1024  # entries that are fetched before their turn
 
 
 class Panels:
@@ -30,9 +31,10 @@ class Panels:
     def add(self, span: tuple[int, int], matrix: Floats, first_place: int, tol: float) -> None:
         """Each column is stored as whole numbers and the size of their unit. Where that is not
         within tol, what was rounded off follows as a further column."""
-        places = first_place + np.arange(matrix.shape[1])
         # Rounding errors have a variance of unit^2 / 12.
         coarsest = tol * (12 / matrix.size) ** 0.5
+        filled = np.flatnonzero(matrix.any(axis=0))
+        matrix, places = matrix[:, filled], first_place + filled
         while len(places):
             units = np.abs(matrix).max(axis=0) / _LARGEST + 1e-300
             counts = np.rint(matrix / units)
@@ -59,8 +61,8 @@ class Panels:
                 target[: len(matrix), column - start : end - start] = matrix
                 self._places[column:end] = places
                 self._units[column:end], column = units, end
-            strips = panel.reshape(-1, 4, columns).swapaxes(1, 2)
-            self.values[stored : stored + panel.size], stored = strips.ravel(), stored + panel.size
+            tiles = panel.reshape(-1, 4, columns // 4, 4).swapaxes(1, 2)
+            self.values[stored : stored + panel.size], stored = tiles.ravel(), stored + panel.size
 
     def multiply(self, source: Floats, out: Floats) -> None:
         arrays = self._layout, self._places, self._units, self.values, self._work
@@ -101,13 +103,14 @@ def _product(values: Integers, x: Floats, y: Floats, rows: int, columns: int) ->
     """y = panel @ x; return the panel's size. It is padded with zeros to multiples of four."""
     at = 0
     for row in range(0, rows, 4):
-        a = b = c = d = zeros_like(x)  # four sums, so that none waits for the last
+        a = b = c = d = zeros_like(x)
         for k in range(0, columns, 4):
-            a = a + x[np.uint64(k)] * load(values, at)
-            b = b + x[np.uint64(k + 1)] * load(values, at + 4)
-            c = c + x[np.uint64(k + 2)] * load(values, at + 8)
-            d = d + x[np.uint64(k + 3)] * load(values, at + 12)
+            prefetch(values, at + _AHEAD)
+            part = load(x, k)
+            a, b = a + part * load(values, at), b + part * load(values, at + 4)
+            c, d = c + part * load(values, at + 8), d + part * load(values, at + 12)
             at += 16
-        for lane in range(4):
-            y[row + lane] = lanes(a)[lane] + lanes(b)[lane] + lanes(c)[lane] + lanes(d)[lane]
+        ab = picked(a, b, 0, 4, 2, 6) + picked(a, b, 1, 5, 3, 7)
+        cd = picked(c, d, 0, 4, 2, 6) + picked(c, d, 1, 5, 3, 7)
+        store(y, row, picked(ab, cd, 0, 1, 4, 5) + picked(ab, cd, 2, 3, 6, 7))
     return at

@@ -32,7 +32,6 @@ class StrayField(Field):
         body, nodes = magnet.body, self.nodes
         self.boundary = BoundaryValues(body, magnet.Ms, tol)
         self._gradient = Derivatives(body, magnet.Ms)
-        self._divergence = Derivatives(body, magnet.Ms, transposed=True)
         self._inside = ~self.boundary.is_on
         inner_count = int(total(body.comm, self._inside.sum()))
         on_surface = nodes.count - inner_count
@@ -84,7 +83,7 @@ class StrayField(Field):
 
     def compute(self, m: Floats) -> Floats:
         nodes = self.nodes
-        source = self._divergence.dot(m)
+        source = self._gradient.transposed_times(m)
         u = np.zeros(nodes.local)
         owned = u[: nodes.owned]
         owned[self.boundary.is_on], extra_rows = self.boundary.project(self._neumann.solve(source))
