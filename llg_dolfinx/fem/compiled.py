@@ -1,12 +1,15 @@
 """Compilation of nodal kernels."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, cast
 
 import numba
 from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
+
+from .kernel_cache import KernelCache
 
 # Reordering is allowed, but NaN and infinity keep their meaning: a run that blows up must show it.
 LIBERTIES = ("contract", "reassoc", "arcp", "nsz")
@@ -18,20 +21,11 @@ _OPTIONS: dict[str, Any] = {
 
 
 def compiled[F: Callable[..., Any]](function: F) -> F:
-    """Compile a kernel that allocates nothing."""
-    return _cached(function, _OPTIONS)
-
-
-def allocating[F: Callable[..., Any]](function: F) -> F:
-    """Compile a kernel that may make arrays."""
-    return _cached(function, _OPTIONS | {"_nrt": True})
-
-
-def _cached[F: Callable[..., Any]](function: F, options: dict[str, Any]) -> F:
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # there is nowhere to write a cache
-        return cast(F, numba.njit(**options)(function))
+    """Compile a kernel, which can allocate nothing."""
+    kernel = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # there is nowhere to write a cache
+        kernel._cache = KernelCache(function)
+    return cast(F, kernel)
 
 
 def inlined[F: Callable[..., Any]](function: F) -> F:

@@ -150,7 +150,9 @@ def prefetch(_: Any, array: Any, start: Any) -> Any:
         address, _ = _address(context, builder, signature, arguments)
         inputs = [address, _INT(0), _INT(3), _INT(1)]  # for reading, into every level, as data
         kind = ir.FunctionType(ir.VoidType(), [value.type for value in inputs])
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), inputs)
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), inputs
+        )
         return context.get_dummy_value()
 
     return types.void(array, start), generate

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Floats, Integers
-from ...fem.compiled import allocating, compiled, inlined
+from ...fem.compiled import compiled, inlined
 from ...fem.triples import Triple, cross, dot, get, plus, put, scaled
 from .surface import Surface
 
@@ -81,10 +81,16 @@ def _row(records: Floats, triangle: int, row: int) -> Triple:
 
 
 @inlined
-def _coplanar(triangles: Floats, plane: float) -> tuple[np.intp, np.intp]:
-    """The range of a patch's triangles that lie in a plane. From there the kernel is zero."""
-    planes = triangles[:, _SIZES, 2]
-    return np.searchsorted(planes, plane), np.searchsorted(planes, plane, side="right")
+def _count_before(triangles: Floats, plane: float) -> int:
+    """How many triangles have a lower label. NumPy's search would take Numba long to load."""
+    low, high = 0, len(triangles)
+    while low < high:
+        middle = (low + high) // 2
+        if triangles[middle, _SIZES, 2] < plane:
+            low = middle + 1
+        else:
+            high = middle
+    return low
 
 
 @compiled
@@ -93,7 +99,9 @@ def _sweep(
 ) -> None:
     """Add the kernel between x and each point. The normal is the given one plus the patch's."""
     points = many.points
-    skip_from, skip_to = _coplanar(many.triangles, plane)
+    # The kernel is zero for the triangles in the plane of x.
+    skip_from = _count_before(many.triangles, plane)
+    skip_to = _count_before(many.triangles, plane + 1)
     for first, end in ((0, 3 * skip_from), (3 * skip_to, points.shape[1])):
         for q in range(np.uint64(first), np.uint64(end)):
             r = x[0] - points[0, q], x[1] - points[1, q], x[2] - points[2, q]
@@ -148,12 +156,17 @@ def far_line(one: Patch, index: int, is_row: bool, many: Patch, work: Floats, ou
     _collect(many, work, out)
 
 
-@allocating
 def dense_block(rows: Patch, columns: Patch) -> Floats:
-    """Test triangles are summed into rows first, so that the sources' rule is applied once a row."""
+    block = np.empty((len(rows.starts) - 1, len(columns.starts) - 1))
+    points = columns.points.shape[1]
+    _fill(rows, columns, np.empty((3, points)), np.zeros((len(block), points)), block)
+    return block
+
+
+@compiled
+def _fill(rows: Patch, columns: Patch, work: Floats, by_point: Floats, block: Floats) -> None:
+    """Triangles are summed into rows first, so that the sources' rule is applied once a row."""
     tests, sources = rows.triangles, columns.triangles
-    work = np.empty((3, 3 * len(sources)))
-    by_point = np.zeros((len(rows.starts) - 1, 3 * len(sources)))
     for test in range(len(tests)):
         _far_pairs(rows, test, columns, work)
         for source in range(len(sources)):
@@ -164,11 +177,9 @@ def dense_block(rows: Patch, columns: Patch) -> Floats:
             if dot(between, between) < reach**2:
                 _close_pair(tests, test, sources, source, work)
         _add_to_rows(rows, test, work, by_point)
-    block = np.empty((len(by_point), len(columns.starts) - 1))
     for row in range(len(block)):
         _points_to_corners(by_point[row])
         _collect(columns, by_point[row], block[row])
-    return block
 
 
 @compiled

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Floats
-from ...fem.compiled import allocating, compiled
+from ...fem.compiled import compiled
 from .double_layer import Patch, far_line
 
 _FIRST_GUESS = 32
@@ -14,13 +14,15 @@ def factors(rows: Patch, columns: Patch, tol: float) -> tuple[Floats, Floats]:
 
     The columns of right have length 1.
     """
+    work = np.empty(max(rows.points.shape[1], columns.points.shape[1]))
     room = _FIRST_GUESS
     while True:
-        left, right = _cross_approximation(rows, columns, tol / 4, room)
-        if len(left) < room:
+        left, right = (np.empty((room, len(side.starts) - 1)) for side in (rows, columns))
+        if (rank := _cross_approximation(rows, columns, tol / 4, work, left, right)) < room:
             break
         room *= 4
-    if len(left) < 2:
+    left, right = left[:rank], right[:rank]
+    if rank < 2:
         size = np.linalg.norm(right)
         return left.T * size, right.T / size
     # The singular values of left.T @ right, by way of the factors' small Gram matrices.
@@ -32,18 +34,15 @@ def factors(rows: Patch, columns: Patch, tol: float) -> tuple[Floats, Floats]:
     return left.T @ kept, right.T @ kept
 
 
-@allocating
+@compiled
 def _cross_approximation(
-    rows: Patch, columns: Patch, tol: float, room: int
-) -> tuple[Floats, Floats]:
-    """Adaptive cross approximation (Bebendorf, 2000), restarted from every probe.
+    rows: Patch, columns: Patch, tol: float, work: Floats, left: Floats, right: Floats
+) -> int:
+    """Adaptive cross approximation (Bebendorf, 2000), restarted from every probe. Gives the rank.
 
     The kernel vanishes between coplanar triangles, so blocks hold zero sub-blocks, and the
     usual search from one row would miss whole faces.
     """
-    left = np.empty((room, len(rows.starts) - 1))
-    right = np.empty((room, len(columns.starts) - 1))
-    work = np.empty(max(rows.points.shape[1], columns.points.shape[1]))
     rank = 0
     for probe in range(len(rows.probes) + len(columns.probes)):
         if probe < len(rows.probes):
@@ -62,9 +61,9 @@ def _cross_approximation(
                 right[rank, j] /= pivot
             _residual(columns, column, False, rows, right, left, rank, work)
             row, rank = _largest_but(left[rank], row), rank + 1
-            if rank == room:
-                return left, right
-    return left[:rank], right[:rank]
+            if rank == len(left):
+                return rank
+    return rank
 
 
 @compiled
