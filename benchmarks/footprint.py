@@ -22,7 +22,7 @@ def start_up():
         "exchange and a field": FIRST_STEP.format("llg.Zeeman(B=(0, 0, 1))"),
         "exchange and the stray field": FIRST_STEP.format("llg.Demag()"),
     }
-    seconds = np.array([[job("-c", s)["process"] for s in scripts.values()] for _ in range(6)])[1:]
+    seconds = np.array([[job("-c", s)["process"] for s in scripts.values()] for _ in range(12)])[1:]
     ratios = {
         f"first step, {name}, over imports": seconds[:, i] / seconds[:, 0]
         for i, name in enumerate(scripts)

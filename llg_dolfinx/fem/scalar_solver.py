@@ -62,7 +62,7 @@ class ScalarSolver:
             del options[key]
 
     def solve(self, source: Floats) -> Floats:
-        """The owned rows of the solution. An iteration starts from the previous one."""
+        """The owned rows of the solution. An iteration starts from a fit of the last few."""
         np.multiply(source, self._scale, out=self._source.array_w)
         self._ksp.solve(self._source, self._solution)
         check_converged(self._ksp, "a scalar solve", "check the mesh for very flat cells")
@@ -70,7 +70,7 @@ class ScalarSolver:
 
 
 def _defaults(method: str, matrix: PETSc.Mat) -> dict[str, str]:
-    cg = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned", "ksp_initial_guess_nonzero": "1"}
+    cg = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned", "ksp_guess_type": "pod", "ksp_guess_pod_size": "5"}
     multigrid = {
         "pc_type": "gamg",
         "mg_levels_ksp_type": "richardson",
