@@ -2,7 +2,6 @@
 
 import sys
 import tempfile
-import time
 
 import numpy as np
 from harness import HERE, child, job, peer, publish, timed
@@ -21,9 +20,9 @@ def ours():
     sim.relax()
     sim.add(llg.Zeeman(B=(-24.6e-3, 4.3e-3, 0)))
     with tempfile.NamedTemporaryFile(suffix=".csv") as file:
-        start = time.perf_counter()
-        sim.run(1e-9, [llg.Table(file.name, every=1e-12)])
-        dynamics = time.perf_counter() - start
+        outputs = [llg.Table(file.name, every=1e-12)]
+        sim.run(1e-12, outputs)  # which loads the kernels, and is left out for magnum.np too
+        dynamics = timed(lambda: sim.run(until=1e-9, outputs=outputs))
         m = np.loadtxt(file.name, delimiter=",", skiprows=1, usecols=(2, 3, 4))
     return {"dynamics": dynamics, "set-up": set_up, "m": m.tolist()}
 

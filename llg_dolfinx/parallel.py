@@ -42,7 +42,8 @@ def smallest(comm: Comm, values: ArrayLike) -> float:
 
 
 def anywhere(comm: Comm, flags: ArrayLike) -> bool:
-    return bool(total(comm, int(np.any(flags))))
+    here = flags if isinstance(flags, bool) else bool(np.any(flags))
+    return here if comm.size == 1 else bool(total(comm, int(here)))
 
 
 def joined(comm: Comm, rows: NDArray[Any]) -> NDArray[Any]:

@@ -10,7 +10,7 @@ from mpi4py import MPI
 import llg_dolfinx as llg
 from llg_dolfinx.formats.data import MeshData
 from llg_dolfinx.mesh.core import from_data
-from llg_dolfinx.terms.demag import stray_field
+from llg_dolfinx.terms.demag import boundary_values, stray_field
 
 
 def simulation(mesh, m0=(0, 0, 1), tol=1e-5, **magnet):
@@ -144,6 +144,19 @@ def test_multigrid_agrees_with_factorisation(monkeypatch):
     factorised = nodal_field(simulation(mesh, smooth))
     monkeypatch.setattr(stray_field, "_FACTORISATION_BUDGET", 0)
     np.testing.assert_allclose(nodal_field(simulation(mesh, smooth)), factorised, atol=1e-7)
+
+
+@pytest.mark.partition
+def test_iterative_potentials_do_not_depend_on_earlier_states(monkeypatch):
+    mesh = grid(3, 4)
+    factorised = simulation(mesh, smooth)
+    monkeypatch.setattr(stray_field, "_FACTORISATION_BUDGET", 0)
+    monkeypatch.setattr(boundary_values, "_MOST_FACTORISED", 0)
+    iterated = simulation(mesh, smooth)
+    drifting = [lambda x, shift=shift: smooth(x + shift) for shift in np.linspace(0, 0.05, 7)]
+    for state in (*drifting, llg.states.random(1), (0, 0, 1), (0, 0, -1), smooth):
+        factorised.m = iterated.m = state
+        np.testing.assert_allclose(nodal_field(iterated), nodal_field(factorised), atol=1e-7)
 
 
 @pytest.mark.skipif(WORLD.size == 1, reason="compares several ranks with one")

@@ -63,14 +63,21 @@ class ScalarSolver:
 
     def solve(self, source: Floats) -> Floats:
         """The owned rows of the solution. An iteration starts from a fit of the last few."""
-        np.multiply(source, self._scale, out=self._source.array_w)
+        with self._source.getBuffer() as scaled:
+            np.multiply(source, self._scale, out=scaled)
         self._ksp.solve(self._source, self._solution)
         check_converged(self._ksp, "a scalar solve", "check the mesh for very flat cells")
-        return np.array(self._solution.array_r)
+        with self._solution.getBuffer(readonly=True) as solution:
+            return np.array(solution)
 
 
 def _defaults(method: str, matrix: PETSc.Mat) -> dict[str, str]:
-    cg = {"ksp_type": "cg", "ksp_norm_type": "unpreconditioned", "ksp_guess_type": "pod", "ksp_guess_pod_size": "5"}
+    cg = {
+        "ksp_type": "cg",
+        "ksp_norm_type": "unpreconditioned",
+        "ksp_guess_type": "pod",
+        "ksp_guess_pod_size": "5",
+    }
     multigrid = {
         "pc_type": "gamg",
         "mg_levels_ksp_type": "richardson",

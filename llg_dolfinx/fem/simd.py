@@ -163,7 +163,8 @@ def picked(_: Any, a: Any, b: Any, i: Any, j: Any, k: Any, m: Any) -> Any:
     """The lanes at four constant places, where a's are 0 to 3 and b's are 4 to 7."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _shuffled(builder, *arguments[:2], [place.literal_value for place in (i, j, k, m)])
+        places = [place.literal_value for place in (i, j, k, m)]
+        return _shuffled(builder, arguments[0], arguments[1], places)
 
     return a(a, b, i, j, k, m), generate
 

@@ -14,7 +14,7 @@ class History:
         self.times = np.full(depth, -np.inf)  # -inf marks a free place
 
     def __len__(self) -> int:
-        return int(np.isfinite(self.times).sum())
+        return sum(time > -math.inf for time in self.times.tolist())
 
     def record(self, t: float, values: Floats, scale: float = 1.0, spacing: float = 0.0) -> None:
         """Add a value. It replaces the newest if that is within `spacing` of it, since

@@ -9,9 +9,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ...arrays import Floats, Integers
+from ...fem.compiled import compiled
 from ...fem.gradient import Derivatives
 from ...fem.nodes import Nodes
 from ...fem.scalar_solver import ScalarSolver, petsc_matrix
+from ...fem.triples import get, plus, put, scaled
 from ...magnet import Magnet
 from ...parallel import anywhere, joined, total
 from ..base import Field, Moment, Treatment
@@ -62,15 +64,13 @@ class StrayField(Field):
 
         self._last_m = np.full((nodes.local, 3), np.nan)
         self._last_h: Floats = np.zeros((nodes.owned, 3))
-        self._to_field = np.repeat(-1 / magnet.moments, 3).reshape(-1, 3)
         # A body's demagnetising tensor is symmetric. Any rest would spin a round one for ever.
         bodies = np.unique(joined(body.comm, np.unique(labels)))
         self._body_of = np.searchsorted(bodies, labels)
         moments = total(body.comm, np.bincount(self._body_of, magnet.moments, len(bodies)) * 1.0)
-        weights = magnet.moments / moments[self._body_of], (self._body_of, np.arange(nodes.owned))
-        self._means = sparse.csr_array(weights, shape=(len(bodies), nodes.owned))
+        self._shares = magnet.moments / moments[self._body_of]
         self._skews = np.zeros((len(bodies), 3, 3))
-        fields = [self._means @ self.compute(nodes.vectors() + axis) for axis in np.eye(3)]
+        fields = [self._body_means(self.compute(nodes.vectors() + axis)) for axis in np.eye(3)]
         tensors = total(body.comm, np.stack(fields, axis=1))
         self._skews = (tensors - tensors.swapaxes(1, 2)) / 2
 
@@ -84,20 +84,36 @@ class StrayField(Field):
     def compute(self, m: Floats) -> Floats:
         nodes = self.nodes
         source = self._gradient.transposed_times(m)
-        u = np.zeros(nodes.local)
-        owned = u[: nodes.owned]
-        owned[self.boundary.is_on], extra_rows = self.boundary.project(self._neumann.solve(source))
-        nodes.update_ghosts(u)
+        on_surface, lost = self.boundary.project(self._neumann.solve(source))
+        u = nodes.with_ghosts(on_surface)
         if self._dirichlet is not None:
             inner_source = source[self._inside] - self._coupling @ u[self._on_surface]
-            owned[self._inside] = self._dirichlet.solve(inner_source)
+            u[: nodes.owned][self._inside] = self._dirichlet.solve(inner_source)
             nodes.update_ghosts(u)
         load = self._gradient.times(u)
-        self.boundary.add_lost_part(load, extra_rows, u)
-        load *= self._to_field
-        means = total(nodes.comm, self._means @ m[: nodes.owned])
-        load -= np.vecmat(means, self._skews).take(self._body_of, axis=0)
+        self.boundary.add_lost_part(load, lost)
+        means = total(nodes.comm, self._body_means(m))
+        spurious = np.vecmat(means, self._skews).ravel()
+        _to_field(self.magnet.moments, self._body_of, spurious, load.ravel())
         return load
+
+    def _body_means(self, vectors: Floats) -> Floats:
+        """This rank's share of each body's mean."""
+        means = np.zeros((len(self._skews), 3))
+        _add_by_body(self._shares, self._body_of, vectors.ravel(), means.ravel())
+        return means
+
+
+@compiled
+def _add_by_body(shares: Floats, body_of: Integers, vectors: Floats, sums: Floats) -> None:
+    for i in range(len(shares)):
+        put(sums, body_of[i], plus(get(sums, body_of[i]), shares[i], get(vectors, i)))
+
+
+@compiled
+def _to_field(moments: Floats, body_of: Integers, spurious: Floats, load: Floats) -> None:
+    for i in range(len(moments)):
+        put(load, i, plus(scaled(-1 / moments[i], get(load, i)), -1.0, get(spurious, body_of[i])))
 
 
 def expected_bytes(magnet: Magnet) -> float:
