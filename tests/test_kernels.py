@@ -2,13 +2,11 @@
 
 import ctypes
 import mmap
-import os
-import subprocess
-import sys
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from helpers import launch
 from scipy import sparse
 
 from llg_dolfinx.fem.operator import Operator, Product, pack
@@ -77,8 +75,6 @@ def test_a_kernel_is_cached_until_a_file_that_it_calls_changes(tmp_path):
 
     def run(number):
         (tmp_path / "callee.py").write_text(f"{head}@inlined\ndef number(): return {number}")
-        command = [sys.executable, "-B", tmp_path / "caller.py"]
-        outside_mpi = {k: v for k, v in os.environ.items() if not k.startswith(("OMPI", "PMI"))}
-        return subprocess.check_output(command, text=True, env=outside_mpi).split()
+        return launch("-B", tmp_path / "caller.py").stdout.split()
 
     assert [run(1), run(1), run(2)] == [["1", "0"], ["1", "1"], ["2", "0"]]
