@@ -71,7 +71,9 @@ def against_magnumnp(sim):
 def against_a_copy(n=2048, steps=10):
     sim = simulation(n)
     operator, *nodal = sim.control.scheme.operands
-    touched = 2 * sim.state.m.nbytes + sum(array.nbytes for array in (*operator[:-1], *nodal))
+    touched = 2 * sim.state.m.nbytes + sum(
+        array.nbytes for array in (*operator, *nodal) if array is not None
+    )
     source, target = np.ones((2, touched // 16))  # each byte is read or written once
     contenders = {
         "ours": lambda: sim.run(steps * sim.stepper.dt),

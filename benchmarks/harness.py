@@ -49,10 +49,11 @@ def peer(name: str) -> Path | None:
 
 def job(*arguments, ranks: int = 1, python: Path | str = sys.executable) -> dict:
     """Run Python on its own core or ranks; give the JSON of its last line, and its whole time."""
+    cores = os.sched_getaffinity(0)
     launcher = (
-        ["mpirun", "-n", str(ranks)]
+        ["mpirun", "-n", str(ranks), *(["--bind-to", "core"] if ranks <= len(cores) else [])]
         if ranks > 1
-        else ["taskset", "-c", str(max(os.sched_getaffinity(0)))]
+        else ["taskset", "-c", str(max(cores))]
     )
     start = time.perf_counter()
     done = subprocess.run(

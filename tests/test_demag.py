@@ -147,12 +147,15 @@ def test_multigrid_agrees_with_factorisation(monkeypatch):
 
 
 @pytest.mark.partition
-def test_iterative_potentials_do_not_depend_on_earlier_states(monkeypatch):
-    mesh = grid(3, 4)
+@pytest.mark.parametrize("cells", [1, 4])
+def test_iterative_potentials_do_not_depend_on_earlier_states(monkeypatch, cells):
+    mesh = grid(3, cells)
     factorised = simulation(mesh, smooth)
     monkeypatch.setattr(stray_field, "_FACTORISATION_BUDGET", 0)
     monkeypatch.setattr(boundary_values, "_MOST_FACTORISED", 0)
     iterated = simulation(mesh, smooth)
+    (field,) = iterated.equation.lagged
+    assert np.isnan(field.compute(iterated.state.m * np.nan)).all()
     drifting = [lambda x, shift=shift: smooth(x + shift) for shift in np.linspace(0, 0.05, 7)]
     for state in (*drifting, llg.states.random(1), (0, 0, 1), (0, 0, -1), smooth):
         factorised.m = iterated.m = state

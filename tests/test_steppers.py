@@ -127,6 +127,20 @@ def test_petsc_options_reach_the_solver_and_failure_raises():
     np.testing.assert_array_equal(nodal(sim)[1], before)
 
 
+def test_a_long_step_is_the_same_with_a_krylov_method_that_is_not_flexible():
+    def stepped():
+        sim = exchange_only(grid(2, 16), llg.Projection(dt=0.1), smooth)
+        sim.step()
+        return nodal(sim)[1]
+
+    flexible, options = stepped(), PETSc.Options("llg_tangent_")
+    options["ksp_type"] = "gmres"
+    try:
+        np.testing.assert_allclose(stepped(), flexible, atol=2e-9, rtol=0)
+    finally:
+        del options["ksp_type"]
+
+
 def test_explicit_steps_allocate_no_arrays():
     sim = exchange_only(grid(2, 64), llg.Projection(theta=0, dt=1e-6), smooth)
     sim.add(llg.Zeeman(H=lambda t: (0, t, 1)))

@@ -24,7 +24,7 @@ def compiled[F: Callable[..., Any]](function: F) -> F:
     """Compile a kernel, which can allocate nothing."""
     kernel = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # there is nowhere to write a cache
-        kernel._cache = KernelCache(function)
+        kernel._cache = KernelCache(function, _OPTIONS | {"fastmath": LIBERTIES})
     return cast(F, kernel)
 
 

@@ -1,9 +1,13 @@
-"""Numba's cache of compiled code, made quicker to open and aware of the kernels that one calls."""
+"""Numba's cache of compiled code, made quicker to open and aware of the kernels that one calls.
+
+It overrides private methods, which is why the version of Numba has an upper bound.
+"""
 
 import hashlib
+import inspect
+import sys
+from collections.abc import Callable
 from functools import cache
-from pathlib import Path
-from types import FunctionType
 from typing import Any
 
 from numba.core.caching import FunctionCache
@@ -11,27 +15,27 @@ from numba.core.runtime import rtsys
 
 
 class KernelCache(FunctionCache):
+    def __init__(self, kernel: Callable[..., Any], options: object) -> None:
+        super().__init__(kernel)
+        self._version = _digest(kernel.__module__), repr(options)
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """Numba would first import its whole compiler, which is a quarter of a short run."""
         rtsys.initialize(target_context)
-        return self._load_overload(sig, target_context)
+        code = self._load_overload(sig, target_context)
+        # Jobs that compile at once can leave the index pointing at code for other types.
+        return code if code is not None and code.signature.args == tuple(sig) else None
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         """Numba watches only the kernel's own file, and would keep old copies of its callees."""
-        digests = tuple(sorted(map(_digest, _source_files(self._py_func))))
-        return *super()._index_key(sig, codegen), digests
+        return *super()._index_key(sig, codegen), self._version
 
 
 @cache
-def _source_files(kernel: FunctionType) -> set[str]:
-    files = {kernel.__code__.co_filename}
-    for name in kernel.__code__.co_names:
-        callee = getattr(kernel.__globals__.get(name), "__wrapped__", None)
-        if isinstance(callee, FunctionType) and callee is not kernel:
-            files |= _source_files(callee)
-    return files
-
-
-@cache
-def _digest(path: str) -> str:
-    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+def _digest(name: str) -> str:
+    """Of a module's source, and of that of the modules from which it imports kernels."""
+    module = sys.modules[name]
+    kernels = [v for v in vars(module).values() if type(v).__module__.startswith("numba.core")]
+    others = {kernel.__module__ for kernel in kernels if hasattr(kernel, "__wrapped__")} - {name}
+    texts = [inspect.getsource(module), *map(_digest, sorted(others))]
+    return hashlib.sha256("".join(texts).encode()).hexdigest()

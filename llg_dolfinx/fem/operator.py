@@ -19,9 +19,17 @@ from .nodes import Nodes
 from .simd import Four, load, load_some, zeros_like
 from .triples import Triple, added, dot, get
 
-SLICE = 4  # rows that are multiplied side by side, and then share the SIMD registers
+SLICE = 4  # rows that are multiplied side by side: one for each lane of a `Four`
 
-type Packed = tuple[Integers, Flags, Integers, Floats, Floats | None]
+
+class Packed(NamedTuple):
+    """Some matrices in sliced ELL: a slice's rows are padded to one length, and interleaved."""
+
+    starts: Integers  # (matrix, slice)
+    reach_last: Flags  # (matrix, slice): whether it has an entry in the last column
+    columns: Integers  # times 3
+    values: Floats
+    couplings: Floats | None  # None is a type of its own, for which no code is compiled
 
 
 class Product(NamedTuple):
@@ -64,7 +72,7 @@ def without_diagonal(matrix: sparse.csr_array) -> sparse.csr_array:
 
 
 def pack(products: list[Product], dtype: DTypeLike = float) -> Packed:
-    """Lay the matrices out in sliced ELL, one after another. The first has no coupling."""
+    """The first product has no coupling."""
     starts, reach_last, columns, values = [], [], [], []
     stored = 0
     for matrix, _ in products:
@@ -83,16 +91,15 @@ def pack(products: list[Product], dtype: DTypeLike = float) -> Packed:
         reach_last[-1][(np.searchsorted(matrix.indptr, last, side="right") - 1) // SLICE] = True
         starts.append(stored + start)
         stored += start[-1]
-    # None is a type of its own, so that kernels are compiled without the code for couplings.
     couplings = np.array([each.coupling.ravel() for each in products]) if products[1:] else None
     layout = np.array(starts, np.uint64), np.array(reach_last)
-    return *layout, np.concatenate(columns), np.concatenate(values), couplings
+    return Packed(*layout, np.concatenate(columns), np.concatenate(values), couplings)
 
 
 @inlined
 def four_rows(packed: Packed, x: Floats, row: int) -> Triple:
     """Of the product with x, from a row on that is a multiple of SLICE."""
-    return _plus_coupled(_plain_rows(packed, 0, x, row), packed, packed[4], x, row)
+    return _plus_coupled(_plain_rows(packed, 0, x, row), packed, packed.couplings, x, row)
 
 
 @inlined

@@ -6,7 +6,7 @@ from scipy import sparse
 
 from ..arrays import Floats, Integers
 from ..errors import ComputationError
-from ..parallel import Comm, total
+from ..parallel import Comm, anywhere, total
 
 _RTOL = 1e-9
 _MOST_COPIES, _SMALL = 4, 20_000  # ranks, or rows, up to which each rank holds all the factors
@@ -40,13 +40,13 @@ def check_converged(ksp: PETSc.KSP, what: str, remedy: str) -> None:
 class ScalarSolver:
     """Solves by `method`: "cholesky", one "v-cycle", or CG with "gamg" or "jacobi"."""
 
-    def __init__(self, matrix: PETSc.Mat, method: str, prefix: str) -> None:
+    def __init__(self, comm: Comm, matrix: PETSc.Mat, method: str, prefix: str) -> None:
         # PETSc's test for a zero pivot is absolute, and a mesh may be in metres.
         self._scale = 1 / matrix.norm(PETSc.NormType.INFINITY)
         matrix.scale(self._scale)
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         self._solution, self._source = matrix.createVecs()
-        self._ksp = PETSc.KSP().create(matrix.comm)
+        self._ksp = PETSc.KSP().create(comm)
         self._ksp.setOptionsPrefix(prefix)
         self._ksp.setOperators(matrix)
         self._ksp.setTolerances(rtol=_RTOL, divtol=1e300, max_it=1000)
@@ -60,9 +60,12 @@ class ScalarSolver:
         self._ksp.setUp()
         for key in ours:
             del options[key]
+        self._comm, self._remembers = comm, self._ksp.getType() != "preonly"
 
     def solve(self, source: Floats) -> Floats:
         """The owned rows of the solution. An iteration starts from a fit of the last few."""
+        if self._remembers and anywhere(self._comm, not np.isfinite(source.sum())):
+            return np.full_like(source, np.nan)  # or it would spoil the solves that follow
         with self._source.getBuffer() as scaled:
             np.multiply(source, self._scale, out=scaled)
         self._ksp.solve(self._source, self._solution)

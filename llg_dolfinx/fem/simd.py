@@ -7,6 +7,7 @@ nodes whose components are interleaved. Arrays here are flat.
 import math
 import operator
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -41,12 +42,14 @@ def _repeated(builder: Any, value: Any) -> Any:
     return _shuffled(builder, builder.insert_element(zeros, value, _INT(0)), zeros, [0] * 4)
 
 
-def _call(builder: Any, name: str, vector: Any, result: Any, *inputs: Any) -> Any:
-    """Call one of LLVM's functions, whose name holds the type of vector that it is for."""
-    suffix = f"v4{vector.element.intrinsic_name}" + ".p0" * name.startswith("masked")
+def _call(builder: Any, name: str, result: Any, *inputs: Any) -> Any:
+    """Call one of LLVM's own functions."""
     kind = ir.FunctionType(result, [value.type for value in inputs])
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}")
-    return builder.call(function, inputs)
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), inputs)
+
+
+def _name(vector: Any) -> str:
+    return f"v4{vector.element.intrinsic_name}"
 
 
 def _define(function: Any, build: Any, *kinds: Any) -> None:
@@ -70,16 +73,25 @@ def _define(function: Any, build: Any, *kinds: Any) -> None:
         return build(builder, *operands)
 
 
-for _function in (operator.add, operator.sub, operator.mul, operator.truediv):
-    _name = "f" + _function.__name__[-3:]
+_INSTRUCTIONS = {
+    operator.add: ir.IRBuilder.fadd,
+    operator.sub: ir.IRBuilder.fsub,
+    operator.mul: ir.IRBuilder.fmul,
+    operator.truediv: ir.IRBuilder.fdiv,
+}
+for _function, _instruction in _INSTRUCTIONS.items():
     for _kinds in ((_Four, _Four), (types.Number, _Four), (_Four, types.Number)):
-        _define(_function, lambda b, x, y, f=_name: getattr(b, f)(x, y, flags=LIBERTIES), *_kinds)
-_define(operator.neg, lambda b, x: b.fneg(x, flags=LIBERTIES), _Four)
-_define(math.sqrt, lambda b, x: _call(b, "sqrt", x.type, x.type, x), _Four)
+        _define(_function, partial(_instruction, flags=LIBERTIES), *_kinds)
+_define(operator.neg, partial(ir.IRBuilder.fneg, flags=LIBERTIES), _Four)
+_define(
+    math.sqrt, lambda builder, x: _call(builder, f"llvm.sqrt.{_name(x.type)}", x.type, x), _Four
+)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any]:
     """In the array that is an intrinsic's first argument, at its second; and what lies there."""
+    if signature.args[0].layout != "C":
+        raise TypeError("SIMD access needs a contiguous array")
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     start = context.cast(builder, arguments[1], signature.args[1], types.uintp)
     vector = ir.VectorType(context.get_data_type(signature.args[0].dtype), 4)
@@ -117,7 +129,7 @@ def load_some(_: Any, array: Any, start: Any, count: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address, vector = _address(context, builder, signature, arguments)
         inputs = address, _INT(1), _mask(builder, arguments[2]), vector(None)
-        return _call(builder, "masked.load", vector, vector, *inputs)
+        return _call(builder, f"llvm.masked.load.{_name(vector)}.p0", vector, *inputs)
 
     return _Four(array.dtype)(array, start, types.int64), generate
 
@@ -136,7 +148,7 @@ def store_some(_: Any, array: Any, start: Any, count: Any, four: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address, vector = _address(context, builder, signature, arguments)
         inputs = arguments[3], address, _INT(1), _mask(builder, arguments[2])
-        _call(builder, "masked.store", vector, ir.VoidType(), *inputs)
+        _call(builder, f"llvm.masked.store.{_name(vector)}.p0", ir.VoidType(), *inputs)
         return context.get_dummy_value()
 
     return types.void(array, start, types.int64, _Four(array.dtype)), generate
@@ -148,11 +160,8 @@ def prefetch(_: Any, array: Any, start: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address, _ = _address(context, builder, signature, arguments)
-        inputs = [address, _INT(0), _INT(3), _INT(1)]  # for reading, into every level, as data
-        kind = ir.FunctionType(ir.VoidType(), [value.type for value in inputs])
-        builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), inputs
-        )
+        inputs = address, _INT(0), _INT(3), _INT(1)  # for reading, into every level, as data
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), *inputs)
         return context.get_dummy_value()
 
     return types.void(array, start), generate

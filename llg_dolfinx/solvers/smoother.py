@@ -4,10 +4,8 @@ It does not depend on m, and is what keeps iteration counts level under refineme
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
-from numpy.typing import DTypeLike
 from petsc4py import PETSc
 from scipy import sparse
 
@@ -29,9 +27,7 @@ _MOST_FACTORISED = 50_000
 class Smoother:
     """A Chebyshev polynomial, which needs no set-up and no collective; PETSc's, if very stiff."""
 
-    def __init__(self, equation: Equation, dtype: DTypeLike = float) -> None:
-        """Single precision is faster, but is not exactly linear."""
-        self._dtype = dtype
+    def __init__(self, equation: Equation) -> None:
         self._nodes, self._moments = equation.nodes, equation.magnet.moments
         self._matrix = matrix = equation.operator.isotropic
         self.diagonal = np.maximum(-matrix.diagonal(), 0)
@@ -40,25 +36,27 @@ class Smoother:
             equation.comm, [self._moments.sum(), self._moments @ self.diagonal]
         )
         self.mean_diagonal = float(stiffness / moment)
-        self._source, self._result, self._other = np.zeros((3, self._nodes.local, 3), dtype)
+        self._dtype: type | None = None
         self._solver: ScalarSolver | None = None
         self._tau = math.inf
 
-    @cached_property
-    def _neighbours(self) -> Packed:
-        return pack([Product(without_diagonal(self._matrix), np.eye(3))], self._dtype)
-
-    def prepare(self, tau: float) -> None:
+    def prepare(self, tau: float, roughly: bool = False) -> None:
+        """`roughly` allows single precision, which is faster but is not exactly linear."""
         if 0.8 * self._tau < tau < 1.25 * self._tau:
             return
         self._tau = tau
-        self._inverse_diagonal = (1 / (1 + tau * self.diagonal)).astype(self._dtype)
         # Ends of the spectrum after scaling by the diagonal: a uniform vector's, and Gershgorin's.
         self._low = 1 / (1 + tau * self.mean_diagonal)
         scaled_sums = (1 + tau * self._row_sums) / (1 + tau * self.diagonal)
         self._high = max(largest(self._nodes.comm, scaled_sums), 1.01 * self._low)
         self._degree = math.ceil(math.sqrt(self._high / self._low))
         self._solver = self._petsc_solver() if self._degree > _HIGHEST_DEGREE else None
+        dtype = np.float32 if roughly and self._solver is None else np.float64
+        self._inverse_diagonal = (1 / (1 + tau * self.diagonal)).astype(dtype)
+        if dtype is not self._dtype:
+            self._dtype = dtype
+            self._neighbours = pack([Product(without_diagonal(self._matrix), np.eye(3))], dtype)
+            self._source, self._result, self._other = np.zeros((3, self._nodes.local, 3), dtype)
 
     def apply(self, source: Floats, out: Floats) -> None:
         """out has rows for the ghosts, but only its owned rows are set."""
@@ -89,7 +87,7 @@ class Smoother:
         symmetric = scale_rows(self._moments, sparse.csr_array(shifted))
         matrix = petsc_matrix(nodes.comm, symmetric, nodes.numbers, nodes.owned)
         method = "cholesky" if nodes.count < _MOST_FACTORISED else "v-cycle"
-        return ScalarSolver(matrix, method, "llg_smoother_")
+        return ScalarSolver(nodes.comm, matrix, method, "llg_smoother_")
 
 
 @compiled

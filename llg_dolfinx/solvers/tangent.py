@@ -36,7 +36,7 @@ class TangentSolver:
         # that angle makes it its own conjugate, which about halves GMRES's work.
         self._half_turn = np.exp(-0.5j * np.angle(self._rate))
         self._frames = Frames(equation.magnet.free)
-        self._smoother = Smoother(equation, np.float32)
+        self._smoother = Smoother(equation)
         self._local, self._owned = self._nodes.vectors(), equation.zeros()
         self._tau = np.inf
         self._stiff: bool | None = None
@@ -72,22 +72,26 @@ class TangentSolver:
             return
         self._tau = tau
         stiff = tau * self._fastest * self._smoother.mean_diagonal > _STIFF
+        if stiff != self._stiff:
+            self._configure(stiff)
         if stiff:
-            self._smoother.prepare(tau * self._fastest)
+            # Only a flexible method corrects the rounding of its preconditioner.
+            self._smoother.prepare(tau * self._fastest, roughly=self.ksp.getType() == "fgmres")
             self._row_scale = self._half_turn
         else:
             self._row_scale = 1 / (1 + tau * self._smoother.diagonal * self._rate)
         self._scaled_rate = self._row_scale * self._rate
         self._own_share = self._row_scale.copy()
-        if stiff != self._stiff:
-            self._stiff = stiff
-            self.ksp.setType("fgmres" if stiff else "gmres")  # which spares one more smoothing
-            pc = self.ksp.getPC()
-            pc.setType("python" if stiff else "none")
-            if stiff:
-                pc.setPythonContext(Shell(self._precondition))
-            self.ksp.setPCSide(PETSc.PC.Side.RIGHT)
-            self.ksp.setFromOptions()
+
+    def _configure(self, stiff: bool) -> None:
+        self._stiff = stiff
+        self.ksp.setType("fgmres" if stiff else "gmres")
+        pc = self.ksp.getPC()
+        pc.setType("python" if stiff else "none")
+        if stiff:
+            pc.setPythonContext(Shell(self._precondition))
+        self.ksp.setPCSide(PETSc.PC.Side.RIGHT)
+        self.ksp.setFromOptions()
 
     def _multiply(self, z: Complexes, out: Complexes) -> None:
         frames = self._frames

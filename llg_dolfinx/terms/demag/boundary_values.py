@@ -46,7 +46,7 @@ class BoundaryValues:
         symmetric = sparse.csr_array(sparse.diags_array(self._areas) @ mass[is_plain])
         matrix = petsc_matrix(comm, symmetric, np.arange(len(surface.x)), len(self._areas))
         method = "cholesky" if len(surface.x) < _MOST_FACTORISED else "jacobi"
-        self._projection = ScalarSolver(matrix, method, "llg_demag_projection_")
+        self._projection = ScalarSolver(comm, matrix, method, "llg_demag_projection_")
 
         extra = mass[~is_plain]
         columns = body.nodes.local_nodes(surface.numbers[extra.indices])

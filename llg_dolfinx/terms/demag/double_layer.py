@@ -112,10 +112,17 @@ def _sweep(
 
 @inlined
 def _far_rule(values: Triple) -> Triple:
-    """From a triangle's points to its corners, or the reverse: the rule is its own transpose."""
+    """_FAR_RULE @ values. It is symmetric, so this also takes points to corners."""
     a, b, c = values
     shared = (a + b + c) / 6
     return shared + a / 2, shared + b / 2, shared + c / 2
+
+
+@inlined
+def _undo_far_rule(values: Triple) -> Triple:
+    a, b, c = values
+    mean = (a + b + c) / 3
+    return 2 * a - mean, 2 * b - mean, 2 * c - mean
 
 
 @inlined
@@ -215,12 +222,11 @@ def _close_pair(tests: Floats, test: int, sources: Floats, source: int, out: Flo
     for point in range(len(_CLOSE_RULE)):
         rule = _CLOSE_RULE[point]
         x = plus(plus(scaled(rule[0], a), rule[1], b), rule[2], c)
-        inner = _exact(x, sources, source)
-        mean = (inner[0] + inner[1] + inner[2]) / 3
+        at_points = _undo_far_rule(_exact(x, sources, source))
         for i in range(3):
             weight = tests[test, _SIZES, 0] * rule[3] * rule[i]
             for j in range(3):
-                out[i, 3 * source + j] += weight * (2 * inner[j] - mean)
+                out[i, 3 * source + j] += weight * at_points[j]
 
 
 @inlined

@@ -36,8 +36,8 @@ class HierarchicalMatrix:
             tol *= min(surface.thickness_in_cells(), 1) ** 2 / 2
         self._column_order = clusters.order
         place = np.argsort(clusters.order)[rows.nodes]
-        faces = _faces(rows.weights, surface)
-        row_order = np.lexsort((place, faces, clusters.leaf_at(place)))
+        planes = _planes(rows.weights, surface)
+        row_order = np.lexsort((place, planes, clusters.leaf_at(place)))
         self._row_places = np.argsort(row_order)
         self._row_counts = np.diff(
             np.searchsorted(rows.nodes, np.cumsum([0, *surface.counts]))
@@ -71,7 +71,7 @@ class HierarchicalMatrix:
         self._left, self._right = Panels(transposed=False), Panels(transposed=True)
         inner_size = len(self._column_order)
         row_patch, column_patch = lru_cache(32)(rows.patch), lru_cache(1024)(columns.patch)
-        faces = lru_cache(32)(rows.faces)
+        face_spans = lru_cache(32)(rows.face_spans)
         for done, (a, b, far) in enumerate(blocks.tolist()):
             progress.show(done / len(blocks), "compressing")
             if far:
@@ -89,7 +89,7 @@ class HierarchicalMatrix:
             if np.linalg.norm(block) > 1e-3 * tol:  # blocks within one flat face are zero
                 # Taken by face, so that the columns in that face are zero too, and are left out.
                 start = rows.span(a)[0]
-                for first, end in faces(a):
+                for first, end in face_spans(a):
                     part = block[first - start : end - start]
                     share = math.sqrt(len(part) / len(block))
                     self._left.add((first, end), part, columns.span(b)[0], share * tol)
@@ -106,15 +106,19 @@ class _Side:
     ) -> None:
         self._weights, self._ranges, self._records = weights, ranges.tolist(), records
         self._kinds = double_layer.orientations(weights, surface)
-        self._faces = _faces(weights, surface)
+        self._planes = _planes(weights, surface)
 
     def span(self, cluster: int) -> tuple[int, int]:
         return tuple(self._ranges[cluster])
 
-    def faces(self, cluster: int) -> list[tuple[int, int]]:
+    def face_spans(self, cluster: int) -> list[tuple[int, int]]:
         """The span, cut around each run of rows that lie in one flat face."""
         first, end = self.span(cluster)
-        cuts = [first, *(first + 1 + np.flatnonzero(np.diff(self._faces[first:end]))).tolist(), end]
+        cuts = [
+            first,
+            *(first + 1 + np.flatnonzero(np.diff(self._planes[first:end]))).tolist(),
+            end,
+        ]
         long = [run for run in pairwise(cuts) if run[1] - run[0] >= _FEWEST_ROWS]
         return list(pairwise(sorted({first, end}.union(*long))))
 
@@ -127,7 +131,7 @@ class _Side:
         return double_layer.patch(self._weights, self._kinds, self._records, *self.span(cluster))
 
 
-def _faces(weights: sparse.csr_array, surface: Surface) -> Integers:
+def _planes(weights: sparse.csr_array, surface: Surface) -> Integers:
     """The plane in which each row's triangles all lie, or -1."""
     planes, starts = surface.planes[weights.indices // 3], weights.indptr[:-1]
     lowest = np.minimum.reduceat(planes, starts)

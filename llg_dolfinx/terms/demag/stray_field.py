@@ -46,7 +46,7 @@ class StrayField(Field):
         springs = (labels == nodes.ids) * stiffness.diagonal()
         grounded = sparse.csr_array(stiffness + sparse.diags_array(springs, shape=stiffness.shape))
         matrix = petsc_matrix(body.comm, grounded, nodes.numbers, nodes.owned)
-        self._neumann = ScalarSolver(matrix, method, "llg_demag_neumann_")
+        self._neumann = ScalarSolver(body.comm, matrix, method, "llg_demag_neumann_")
 
         self._dirichlet = None
         if inner_count:
@@ -58,7 +58,7 @@ class StrayField(Field):
             matrix = petsc_matrix(
                 body.comm, rows[:, numbers >= 0], numbers[numbers >= 0], rows.shape[0]
             )
-            self._dirichlet = ScalarSolver(matrix, method, "llg_demag_dirichlet_")
+            self._dirichlet = ScalarSolver(body.comm, matrix, method, "llg_demag_dirichlet_")
             self._on_surface = numbers < 0
             self._coupling = rows[:, self._on_surface]
 
@@ -84,8 +84,8 @@ class StrayField(Field):
     def compute(self, m: Floats) -> Floats:
         nodes = self.nodes
         source = self._gradient.transposed_times(m)
-        on_surface, lost = self.boundary.project(self._neumann.solve(source))
-        u = nodes.with_ghosts(on_surface)
+        boundary_values, lost = self.boundary.project(self._neumann.solve(source))
+        u = nodes.with_ghosts(boundary_values)
         if self._dirichlet is not None:
             inner_source = source[self._inside] - self._coupling @ u[self._on_surface]
             u[: nodes.owned][self._inside] = self._dirichlet.solve(inner_source)
