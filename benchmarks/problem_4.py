@@ -8,7 +8,7 @@ from harness import HERE, child, job, peer, publish, timed
 
 import llg_dolfinx as llg
 
-ROUNDS = 3
+ROUNDS = 5
 
 
 def ours():

@@ -25,8 +25,8 @@ SLICE = 4  # rows that are multiplied side by side: one for each lane of a `Four
 class Packed(NamedTuple):
     """Some matrices in sliced ELL: a slice's rows are padded to one length, and interleaved."""
 
-    starts: Integers  # (matrix, slice)
-    reach_last: Flags  # (matrix, slice): whether it has an entry in the last column
+    starts: Integers  # (slice, matrix), flat, and then the end
+    reach_last: Flags  # likewise: whether there is an entry in the last column
     columns: Integers  # times 3
     values: Floats
     couplings: Floats | None  # None is a type of its own, for which no code is compiled
@@ -73,55 +73,50 @@ def without_diagonal(matrix: sparse.csr_array) -> sparse.csr_array:
 
 def pack(products: list[Product], dtype: DTypeLike = float) -> Packed:
     """The first product has no coupling."""
-    starts, reach_last, columns, values = [], [], [], []
-    stored = 0
-    for matrix, _ in products:
-        lengths = np.diff(matrix.indptr)
-        widths = np.pad(lengths, (0, -len(lengths) % SLICE)).reshape(-1, SLICE).max(axis=1)
-        start = SLICE * np.concatenate([[0], np.cumsum(widths, dtype=np.int64)])
-        rows = np.arange(len(lengths))
-        first_place = start[rows // SLICE] + rows % SLICE - SLICE * matrix.indptr[:-1]
-        places = np.repeat(first_place, lengths) + SLICE * np.arange(matrix.nnz)
-        columns.append(np.zeros(start[-1], dtype=np.uint32))
-        columns[-1][places] = 3 * matrix.indices
-        values.append(np.zeros(start[-1], dtype))
-        values[-1][places] = matrix.data
-        reach_last.append(np.zeros(len(widths), dtype=bool))
+    lengths = np.array([np.diff(matrix.indptr) for matrix, _ in products])
+    padded = np.pad(lengths, [(0, 0), (0, -lengths.shape[1] % SLICE)])
+    widths = padded.reshape(len(products), -1, SLICE).max(axis=2).T
+    starts = SLICE * np.concatenate([[0], np.cumsum(widths, dtype=np.int64)])
+    reach_last = np.zeros(widths.size, dtype=bool)
+    columns, values = np.zeros(starts[-1], np.uint32), np.zeros(starts[-1], dtype)
+    rows = np.arange(lengths.shape[1])
+    for index, (matrix, _) in enumerate(products):
+        parts = rows // SLICE * len(products) + index
+        first_place = starts[parts] + rows % SLICE - SLICE * matrix.indptr[:-1]
+        places = np.repeat(first_place, lengths[index]) + SLICE * np.arange(matrix.nnz)
+        columns[places], values[places] = 3 * matrix.indices, matrix.data
         last = np.flatnonzero(matrix.indices == matrix.shape[1] - 1)
-        reach_last[-1][(np.searchsorted(matrix.indptr, last, side="right") - 1) // SLICE] = True
-        starts.append(stored + start)
-        stored += start[-1]
+        reach_last[parts[np.searchsorted(matrix.indptr, last, side="right") - 1]] = True
     couplings = np.array([each.coupling.ravel() for each in products]) if products[1:] else None
-    layout = np.array(starts, np.uint64), np.array(reach_last)
-    return Packed(*layout, np.concatenate(columns), np.concatenate(values), couplings)
+    return Packed(starts.astype(np.uint64), reach_last, columns, values, couplings)
 
 
 @inlined
 def four_rows(packed: Packed, x: Floats, row: int) -> Triple:
     """Of the product with x, from a row on that is a multiple of SLICE."""
-    return _plus_coupled(_plain_rows(packed, 0, x, row), packed, packed.couplings, x, row)
+    return _four_rows(packed, packed.couplings, x, np.uint64(row) // np.uint64(SLICE))
 
 
 @inlined
-def _plus_coupled(
-    result: Triple, packed: Packed, couplings: Floats | None, x: Floats, row: int
-) -> Triple:
-    if couplings is not None:
-        for index in range(1, len(couplings)):
-            plain, rows = _plain_rows(packed, index, x, row), couplings[index]
-            turned = dot(get(rows, 0), plain), dot(get(rows, 1), plain), dot(get(rows, 2), plain)
-            result = added(result, turned)
+def _four_rows(packed: Packed, couplings: Floats | None, x: Floats, slice_: np.uint64) -> Triple:
+    """Numba drops a branch on None only if that is an argument."""
+    if couplings is None:
+        return _part(packed, slice_, x)
+    first = slice_ * np.uint64(len(couplings))
+    result = _part(packed, first, x)
+    for index in range(1, len(couplings)):
+        plain, rows = _part(packed, first + np.uint64(index), x), couplings[index]
+        turned = dot(get(rows, 0), plain), dot(get(rows, 1), plain), dot(get(rows, 2), plain)
+        result = added(result, turned)
     return result
 
 
 @inlined
-def _plain_rows(packed: Packed, index: int, x: Floats, row: int) -> Triple:
-    starts, reach_last, columns, values, _ = packed
-    slice_ = np.uint64(row) // np.uint64(SLICE)
-    first, end = starts[index, slice_], starts[index, slice_ + np.uint64(1)]
-    if reach_last[index, slice_]:
-        return _sums(first, end, columns, values, x, True)
-    return _sums(first, end, columns, values, x, False)
+def _part(packed: Packed, part: np.uint64, x: Floats) -> Triple:
+    first, end = packed.starts[part], packed.starts[part + np.uint64(1)]
+    if packed.reach_last[part]:
+        return _sums(first, end, packed.columns, packed.values, x, True)
+    return _sums(first, end, packed.columns, packed.values, x, False)
 
 
 @inlined

@@ -23,7 +23,7 @@ _INT = ir.IntType(32)
 
 class _Four(types.Type):
     def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype if isinstance(dtype, types.Float) else types.float64
+        self.dtype = dtype
         super().__init__(f"llg_dolfinx.Four({self.dtype})")
 
 
@@ -34,7 +34,7 @@ def _model(manager: Any, kind: _Four) -> Any:
 
 
 def _shuffled(builder: Any, a: Any, b: Any, places: list[int]) -> Any:
-    return builder.shuffle_vector(a, b, ir.VectorType(_INT, 4)(places))
+    return builder.shuffle_vector(a, b, ir.VectorType(_INT, len(places))(places))
 
 
 def _repeated(builder: Any, value: Any) -> Any:
@@ -111,15 +111,29 @@ def zeros_like(_: Any, array: Any) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
-    """Integers become doubles."""
-
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        four = builder.load(_address(context, builder, signature, arguments)[0], align=1)
-        if isinstance(array.dtype, types.Integer):
-            return builder.sitofp(four, context.get_value_type(signature.return_type))
-        return four
+        return builder.load(_address(context, builder, signature, arguments)[0], align=1)
 
     return _Four(array.dtype)(array, start), generate
+
+
+@intrinsic
+def load_words(_: Any, words: Any, start: Any) -> Any:
+    """The third of each four of sixteen 16-bit words, less 2^15, as doubles.
+
+    Laying a word into the mantissa of 2^20 adds it to that, and is faster than a conversion.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        sixteen, doubles = ir.VectorType(ir.IntType(16), 16), ir.VectorType(ir.DoubleType(), 4)
+        address, _ = _address(context, builder, signature, arguments)
+        found = builder.load(builder.bitcast(address, sixteen.as_pointer()), align=1)
+        base = builder.bitcast(doubles([2.0**20] * 4), sixteen)
+        places = [16 + place if place % 4 == 2 else place for place in range(16)]
+        sums = builder.bitcast(_shuffled(builder, base, found, places), doubles)
+        return builder.fsub(sums, doubles([2.0**20 + 2**15] * 4))
+
+    return _Four(types.float64)(words, start), generate
 
 
 @intrinsic

@@ -12,7 +12,8 @@ from scipy import sparse
 
 from ...arrays import Floats, Integers
 from ...fem.compiled import compiled, inlined
-from ...fem.triples import Triple, cross, dot, get, plus, put, scaled
+from ...fem.triples import Triple, dot, get, plus, put, scaled
+from .close_field import edge, integrals
 from .surface import Surface
 
 # Triangles are close if their centres are within this times the sum of their radii. A round
@@ -217,47 +218,17 @@ def _far_pairs(rows: Patch, test: int, columns: Patch, out: Floats) -> None:
 @compiled
 def _close_pair(tests: Floats, test: int, sources: Floats, source: int, out: Floats) -> None:
     """Overwrite a pair of `_far_pairs` with what the far rule will turn into the exact values."""
-    out[:, 3 * source : 3 * source + 3] = 0
-    a, b, c = _row(tests, test, 0), _row(tests, test, 1), _row(tests, test, 2)
+    normal, area = _row(sources, source, _NORMAL), sources[source, _SIZES, 0]
+    a, b, c = _row(sources, source, 0), _row(sources, source, 1), _row(sources, source, 2)
+    ab, bc, ca = edge(a, b, normal), edge(b, c, normal), edge(c, a, normal)
+    p, q, r = _row(tests, test, 0), _row(tests, test, 1), _row(tests, test, 2)
+    at_p = at_q = at_r = 0.0, 0.0, 0.0
     for point in range(len(_CLOSE_RULE)):
         rule = _CLOSE_RULE[point]
-        x = plus(plus(scaled(rule[0], a), rule[1], b), rule[2], c)
-        at_points = _undo_far_rule(_exact(x, sources, source))
-        for i in range(3):
-            weight = tests[test, _SIZES, 0] * rule[3] * rule[i]
-            for j in range(3):
-                out[i, 3 * source + j] += weight * at_points[j]
-
-
-@inlined
-def _exact(x: Triple, records: Floats, triangle: int) -> Triple:
-    """The kernel times each hat function, integrated over a triangle (Lindholm, 1984).
-
-    A hat function is its value under x, which sees the solid angle, plus a slope, whose integral
-    turns into one of 1 / r along the edges.
-    """
-    normal, area = _row(records, triangle, _NORMAL), records[triangle, _SIZES, 0]
-    a = plus(_row(records, triangle, 0), -1.0, x)
-    height = -dot(normal, a)
-    if abs(height) < 1e-9 * records[triangle, _SIZES, 1]:
-        return 0.0, 0.0, 0.0
-    b, c = plus(_row(records, triangle, 1), -1.0, x), plus(_row(records, triangle, 2), -1.0, x)
-    ra, rb, rc = math.sqrt(dot(a, a)), math.sqrt(dot(b, b)), math.sqrt(dot(c, c))
-    below = ra * rb * rc + dot(a, b) * rc + dot(b, c) * ra + dot(c, a) * rb
-    angle = 2 * math.atan2(2 * area * height, below)
-    bc, ca, ab = plus(c, -1.0, b), plus(a, -1.0, c), plus(b, -1.0, a)
-    around = scaled(_along(bc, rb + rc), bc)
-    around = plus(plus(around, _along(ca, rc + ra), ca), _along(ab, ra + rb), ab)
-    hats = (
-        angle * dot(normal, cross(b, c)) + height * dot(bc, around),
-        angle * dot(normal, cross(c, a)) + height * dot(ca, around),
-        angle * dot(normal, cross(a, b)) + height * dot(ab, around),
-    )
-    return scaled(1 / (8 * math.pi * area), hats)
-
-
-@inlined
-def _along(edge: Triple, distances: float) -> float:
-    """The mean of 1 / r along an edge, from the sum of the distances to its ends."""
-    length = math.sqrt(dot(edge, edge))
-    return math.log((distances + length) / (distances - length)) / length
+        x = plus(plus(scaled(rule[0], p), rule[1], q), rule[2], r)
+        inner = scaled(tests[test, _SIZES, 0] * rule[3], integrals(x, ab, bc, ca, normal, area))
+        at_p, at_q = plus(at_p, rule[0], inner), plus(at_q, rule[1], inner)
+        at_r = plus(at_r, rule[2], inner)
+    put(out[0], source, _undo_far_rule(at_p))
+    put(out[1], source, _undo_far_rule(at_q))
+    put(out[2], source, _undo_far_rule(at_r))

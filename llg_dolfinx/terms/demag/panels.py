@@ -10,10 +10,12 @@ import numpy as np
 
 from ...arrays import Floats, Integers
 from ...fem.compiled import compiled
-from ...fem.simd import load, picked, prefetch, store, zeros_like
+from ...fem.simd import load, load_words, picked, prefetch, store, zeros_like
 
 _LARGEST = np.iinfo(np.int16).max
-_AHEAD = 1024  # entries that are fetched before their turn
+_ZERO = 2**15  # the stored word for 0
+_LEAD = 2  # words that `load_words` passes over
+_AHEAD = 2048  # entries that are fetched before their turn
 
 
 class Panels:
@@ -38,7 +40,7 @@ class Panels:
         while len(places):
             units = np.abs(matrix).max(axis=0) / _LARGEST + 1e-300
             counts = np.rint(matrix / units)
-            self._parts[span].append((counts.astype(np.int16), units, places))
+            self._parts[span].append(((_ZERO + counts).astype(np.uint16), units, places))
             coarse = (units > coarsest) & (units @ units > len(units) * coarsest**2)
             matrix, places = (matrix - counts * units)[:, coarse], places[coarse]
 
@@ -49,19 +51,19 @@ class Panels:
         self._layout = np.column_stack([np.reshape(spans, (-1, 2)), widths]).astype(np.int64)
         shapes = np.column_stack([np.diff(self._layout[:, :2]), self._layout[:, 2]])
         shapes = -(-shapes[:, ::-1] // 4) * 4 if self._transposed else -(-shapes // 4) * 4
-        self.values = np.empty(shapes.prod(axis=1).sum(), dtype=np.int16)
+        self.values = np.zeros(shapes.prod(axis=1).sum() + 2 * _LEAD, dtype=np.uint16)
         self._places, self._units = np.empty(sum(widths), np.uint32), np.empty(sum(widths))
-        self._work = np.zeros((2, shapes.max(initial=0)))
-        stored = column = 0
+        self._work = np.zeros((2, shapes.max(initial=0) + 3))
+        stored, column = _LEAD, 0
         for span, (rows, columns) in zip(spans, shapes.tolist(), strict=True):
-            panel, start = np.zeros((rows, columns), dtype=np.int16), column
+            panel, start = np.full((rows, columns), _ZERO, dtype=np.uint16), column
             for matrix, units, places in self._parts.pop(span):
                 end = column + len(units)
                 target = panel.T if self._transposed else panel
                 target[: len(matrix), column - start : end - start] = matrix
                 self._places[column:end] = places
                 self._units[column:end], column = units, end
-            tiles = panel.reshape(-1, 4, columns // 4, 4).swapaxes(1, 2)
+            tiles = panel.reshape(-1, 4, columns // 4, 4).transpose(0, 2, 3, 1)
             self.values[stored : stored + panel.size], stored = tiles.ravel(), stored + panel.size
 
     def multiply(self, source: Floats, out: Floats) -> None:
@@ -101,14 +103,15 @@ def _multiply(
 @compiled
 def _product(values: Integers, x: Floats, y: Floats, rows: int, columns: int) -> int:
     """y = panel @ x; return the panel's size. It is padded with zeros to multiples of four."""
+    x[columns : columns + 3] = 0  # or an earlier NaN would survive the padding
     at = 0
     for row in range(0, rows, 4):
         a = b = c = d = zeros_like(x)
         for k in range(0, columns, 4):
             prefetch(values, at + _AHEAD)
             part = load(x, k)
-            a, b = a + part * load(values, at), b + part * load(values, at + 4)
-            c, d = c + part * load(values, at + 8), d + part * load(values, at + 12)
+            a, b = a + part * load_words(values, at), b + part * load_words(values, at + 1)
+            c, d = c + part * load_words(values, at + 2), d + part * load_words(values, at + 3)
             at += 16
         ab = picked(a, b, 0, 4, 2, 6) + picked(a, b, 1, 5, 3, 7)
         cd = picked(c, d, 0, 4, 2, 6) + picked(c, d, 1, 5, 3, 7)
