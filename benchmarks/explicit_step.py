@@ -52,7 +52,7 @@ def against_petsc(sim):
         "ours": lambda: sim.run(STEPS * baseline.dt),
         "theirs": lambda: baseline.run(STEPS),
     }
-    seconds = interleaved(contenders, rounds=9)
+    seconds = interleaved(contenders, rounds=61)
     return {
         "256, ns a node": 1e9 * seconds["ours"] / (STEPS * N**2),
         "256, PETSc and NumPy over ours": seconds["theirs"] / seconds["ours"],

@@ -41,7 +41,7 @@ def main():
         exchange = evaluations(magnet, [])
         for name, term in TERMS.items():
             seconds = interleaved(
-                {"alone": exchange, "with": evaluations(magnet, [term])}, rounds=9
+                {"alone": exchange, "with": evaluations(magnet, [term])}, rounds=41
             )
             figures[f"{shape}, {name}"] = seconds["with"] / seconds["alone"] - 1
     publish("local_terms", figures)

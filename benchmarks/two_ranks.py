@@ -1,59 +1,75 @@
-"""Two ranks against one, on meshes of over 200,000 nodes."""
+"""Two ranks against one, and against what two cores give to work that needs no messages."""
 
 import argparse
 
 import explicit_step
 import implicit_step
-import numpy as np
-from harness import child, peak_megabytes, publish, timed
+from harness import child, interleaved, peak_megabytes, publish
 from mpi4py import MPI
 
 import llg_dolfinx as llg
+from llg_dolfinx.parallel import on_root
 
-WORLD = MPI.COMM_WORLD
+WORLD, ALONE = MPI.COMM_WORLD, MPI.COMM_SELF
 
 
-def cube(nodes):
+def cube(nodes, comm):
     side = 4 * (round(nodes ** (1 / 3)) - 1)
-    magnet = llg.Magnet(llg.mesh.box((side,) * 3, cell_size=4, unit=1e-9), Ms=8e5, alpha=0.1)
-    m0 = llg.states.vortex(core_radius=30, centre=(side / 2,) * 3)
-    stepper = llg.PredictorCorrector(dt=2e-13)
-    return llg.Simulation(magnet, [llg.Exchange(A=1.3e-11), llg.Demag()], m0=m0, stepper=stepper)
+    mesh = llg.mesh.box((side,) * 3, cell_size=4, unit=1e-9, comm=comm)
+    return llg.Simulation(
+        llg.Magnet(mesh, Ms=8e5, alpha=0.1),
+        [llg.Exchange(A=1.3e-11), llg.Demag()],
+        m0=llg.states.vortex(core_radius=30, centre=(side / 2,) * 3),
+        stepper=llg.PredictorCorrector(dt=2e-13),
+    )
 
 
 CASES = {
-    "explicit": (lambda nodes: explicit_step.simulation(round(nodes**0.5), WORLD), 200),
-    "implicit": (lambda nodes: implicit_step.simulation(round(nodes**0.5), 1, WORLD), 1),
-    "stray field": (cube, 3),
+    "explicit": (lambda nodes, comm: explicit_step.simulation(round(nodes**0.5), comm), 100),
+    "implicit": (lambda nodes, comm: implicit_step.simulation(round(nodes**0.5), 1, comm), 1),
+    "stray field": (cube, 1),
 }
 
 
-def measure(name, nodes):
-    make, steps = CASES[name]
+def memory(name, nodes):
     llg.Simulation  # noqa: B018  # so that the libraries are loaded
     libraries = peak_megabytes()
-    sim = make(nodes)
-    seconds = [timed(lambda: sim.run(steps * sim.stepper.dt)) / steps for _ in range(8)]
+    sim = CASES[name][0](nodes, WORLD)
+    sim.run(7 * sim.stepper.dt)
     peak = max(WORLD.allgather(peak_megabytes()))
-    return {"step": np.median(seconds[2:]), "peak": peak, "data": peak - libraries}
+    return {"memory": peak, "memory beyond the libraries": peak - libraries}
+
+
+def speed(name, nodes):
+    """The ceiling is the gain from running a whole copy on each core."""
+    make, steps = CASES[name]
+    shared, own, copy = (make(nodes, comm) for comm in (WORLD, ALONE, ALONE))
+    duration = steps * shared.stepper.dt
+    contenders = {
+        "one": lambda: on_root(WORLD, lambda: own.run(duration)),
+        "two": lambda: shared.run(duration),
+        "copies": lambda: (copy.run(duration), WORLD.Barrier()),
+    }
+    seconds = interleaved(contenders, rounds=25)
+    figures = {
+        "s a step on one rank": seconds["one"] / steps,
+        "speed-up": seconds["one"] / seconds["two"],
+        "ceiling": 2 * seconds["one"] / seconds["copies"],
+    }
+    return {key: values.tolist() for key, values in figures.items()}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nodes", type=float, default=2.5e5)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--memory-only", action="store_true")
     args, figures = parser.parse_args(), {}
     for name in CASES:
-        rounds = [
-            [child(measure, name, args.nodes, ranks=ranks) for ranks in (1, 2)]
-            for _ in range(args.rounds)
-        ]
-        figures[f"{name}, s a step on one rank"] = [one["step"] for one, _ in rounds]
-        figures[f"{name}, speed-up"] = [one["step"] / two["step"] for one, two in rounds]
-        for part, label in (("peak", "memory"), ("data", "memory beyond the libraries")):
-            figures[f"{name}, fall in {label} a rank"] = [
-                1 - two[part] / one[part] for one, two in rounds
-            ]
+        one, two = (child(memory, name, args.nodes, ranks=ranks) for ranks in (1, 2))
+        results = {f"fall in {key} a rank": 1 - two[key] / one[key] for key in one if "mem" in key}
+        if not args.memory_only:
+            results |= child(speed, name, args.nodes, ranks=2)
+        figures |= {f"{name}, {key}": value for key, value in results.items() if key != "process"}
     publish(f"two_ranks_{args.nodes:.0f}", figures)
 
 

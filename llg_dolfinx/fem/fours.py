@@ -43,6 +43,25 @@ def put_four(array: Floats, node: int, end: int, triple: Triple) -> None:
 
 
 @inlined
+def get_pairs(array: Floats, node: int, end: int) -> tuple[Four, Four]:
+    """The real and the imaginary parts, from complex numbers seen as floats."""
+    a, b = four_scalars(array, 2 * node, 2 * end), four_scalars(array, 2 * node + 4, 2 * end)
+    return picked(a, b, 0, 2, 4, 6), picked(a, b, 1, 3, 5, 7)
+
+
+@inlined
+def put_pairs(array: Floats, node: int, end: int, real: Four, imaginary: Four) -> None:
+    a, b = picked(real, imaginary, 0, 4, 1, 5), picked(real, imaginary, 2, 6, 3, 7)
+    at, left = 2 * node, 2 * (end - node)
+    if left >= 8:
+        store(array, at, a)
+        store(array, at + 4, b)
+    else:
+        store_some(array, at, left, a)
+        store_some(array, at + 4, left - 4, b)
+
+
+@inlined
 def transposed(a: Four, b: Four, c: Four, d: Four) -> Triple:
     """From a register for each node's vector."""
     xz_ab, y_ab = picked(a, b, 0, 4, 2, 6), picked(a, b, 1, 5, 3, 7)

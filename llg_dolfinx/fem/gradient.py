@@ -99,5 +99,6 @@ def _along(
     for row in range(len(starts) - 1):
         total, u_i = zeros_like(m), get(u, row)
         for k in range(starts[row], starts[row + 1]):
+            prefetch(values, np.uint64(3) * k + _AHEAD)
             total = total + dot(u_i, get(values, k)) * load_some(m, np.uint64(3) * columns[k], 3)
         put(out, row, components(total))

@@ -55,12 +55,12 @@ class Operator:
         return [Product(self.isotropic, np.eye(3)), *self.coupled]
 
     @cached_property
-    def _packed(self) -> Packed:
+    def packed(self) -> Packed:
         return pack(self.products)
 
     def apply(self, x: Floats, out: Floats, *, add: bool = False) -> None:
         """Set, or add to, the owned rows of out. The ghosts of x must be up to date."""
-        _multiply(self._packed, x.ravel(), out.ravel()[: 3 * self.nodes.owned], add)
+        _multiply(self.packed, x.ravel(), out.ravel()[: 3 * self.nodes.owned], add)
 
 
 def scalar_operator(nodes: Nodes, matrix: sparse.csr_array) -> Operator:

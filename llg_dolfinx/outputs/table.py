@@ -81,10 +81,13 @@ class Table(Series):
         on_root(sim.comm, lambda: self._add(row, count))
 
     def _add(self, row: dict[str, float], count: int) -> None:
-        size = self.path.stat().st_size if self.path.exists() else 0
+        try:
+            size = self.path.stat().st_size
+        except FileNotFoundError:
+            size = 0
         if count and self._on_disk == (count, size) and set(row) <= set(self._header):
             with self.path.open("ab") as file:
-                file.write(self._lines([row]))
+                size += file.write(self._lines([row]))
         else:
             header, rows = self._first_rows(count)
             names = dict.fromkeys([*header, *row])
@@ -92,7 +95,8 @@ class Table(Series):
             lines = self._lines([dict(zip(self._header, self._header, strict=True)), *rows, row])
             # Spreadsheets need the mark to read UTF-8, and plain readers trip on it.
             replace_with(self.path, lines if lines.isascii() else b"\xef\xbb\xbf" + lines)
-        self._on_disk = count + 1, self.path.stat().st_size
+            size = self.path.stat().st_size
+        self._on_disk = count + 1, size
 
     def _first_rows(self, count: int) -> tuple[list[str], list[dict[str, str]]]:
         if count == 0:

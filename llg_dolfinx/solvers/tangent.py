@@ -13,6 +13,8 @@ from petsc4py import PETSc
 
 from ..arrays import Complexes, Floats
 from ..fem.compiled import compiled
+from ..fem.fours import get_four, get_pairs, put_pairs
+from ..fem.operator import SLICE, Packed, four_rows
 from ..fem.scalar_solver import check_converged
 from ..fem.triples import dot, get
 from ..parallel import largest
@@ -37,7 +39,7 @@ class TangentSolver:
         self._half_turn = np.exp(-0.5j * np.angle(self._rate))
         self._frames = Frames(equation.magnet.free)
         self._smoother = Smoother(equation)
-        self._local, self._owned = self._nodes.vectors(), equation.zeros()
+        self._local = self._nodes.vectors()
         self._tau = np.inf
         self._stiff: bool | None = None
 
@@ -96,18 +98,9 @@ class TangentSolver:
     def _multiply(self, z: Complexes, out: Complexes) -> None:
         frames = self._frames
         self._nodes.update_ghosts(frames.to_space(z, self._local))
-        self._operator.apply(self._local, self._owned)
-        field = self._owned.ravel()
-        _combine(
-            frames.first,
-            frames.second,
-            self._own_share,
-            self._scaled_rate,
-            self._tau,
-            field,
-            z,
-            out,
-        )
+        vectors = frames.first, frames.second, self._local.ravel()
+        pairs = (each.view(float) for each in (self._own_share, self._scaled_rate, z, out))
+        _product(self._operator.packed, self._tau, *vectors, *pairs)
 
     def _precondition(self, z: Complexes, out: Complexes) -> None:
         self._smoother.apply_in_plane(self._frames, z, out)
@@ -122,17 +115,23 @@ def _bend(
 
 
 @compiled
-def _combine(
+def _product(
+    operator: Packed,
+    tau: float,
     first: Floats,
     second: Floats,
-    own_share: Complexes,
-    scaled_rate: Complexes,
-    tau: float,
-    field: Floats,
-    z: Complexes,
-    out: Complexes,
+    in_space: Floats,
+    own_share: Floats,
+    scaled_rate: Floats,
+    z: Floats,
+    out: Floats,
 ) -> None:
-    for i in range(len(z)):
-        h = get(field, i)
-        in_plane = complex(tau * dot(get(first, i), h), tau * dot(get(second, i), h))
-        out[i] = own_share[i] * z[i] - scaled_rate[i] * in_plane
+    """out = own_share z - tau scaled_rate (L z in the plane), on complex numbers seen as floats."""
+    end = len(z) // 2
+    for i in range(0, end, SLICE):
+        h = four_rows(operator, in_space, i)
+        u, v = tau * dot(get_four(first, i, end), h), tau * dot(get_four(second, i, end), h)
+        x, y = get_pairs(z, i, end)
+        a, b = get_pairs(own_share, i, end)
+        c, d = get_pairs(scaled_rate, i, end)
+        put_pairs(out, i, end, a * x - b * y - (c * u - d * v), a * y + b * x - (c * v + d * u))
