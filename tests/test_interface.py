@@ -114,5 +114,6 @@ def test_conda_and_the_manual_list_the_projects_dependencies():
 
     names = {re.split("[<>=]", line)[0] for line in required}
     (listed,) = re.findall(r"pip install (click .*)", (ROOT / "docs/install.md").read_text())
-    assert set(listed.split()) == names - {"dolfinx-solver-real", "mpi4py"}
+    listed = {re.split("[<>=]", word.strip('"'))[0] for word in listed.split()}
+    assert listed == names - {"dolfinx-solver-real", "mpi4py"}
     assert names <= set(re.findall(r"(\S+)==", (ROOT / "requirements.txt").read_text()))
