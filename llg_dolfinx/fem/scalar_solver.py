@@ -41,6 +41,11 @@ class ScalarSolver:
     """Solves by `method`: "cholesky", one "v-cycle", or CG with "gamg" or "jacobi"."""
 
     def __init__(self, comm: Comm, matrix: PETSc.Mat, method: str, prefix: str) -> None:
+        # An entry may have rounded to zero on one side only, and Cholesky then hangs or crashes.
+        mirror = matrix.transpose(PETSc.Mat())
+        matrix.axpy(1.0, mirror, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        mirror.destroy()
+        matrix.scale(0.5)
         # PETSc's test for a zero pivot is absolute, and a mesh may be in metres.
         self._scale = 1 / matrix.norm(PETSc.NormType.INFINITY)
         matrix.scale(self._scale)
