@@ -5,8 +5,10 @@ import os
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +43,22 @@ def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
+def megabytes_now() -> float:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 2**20
+
+
+@cache
+def checkout(commit: str) -> Path:
+    """A folder that holds the package as it was at a commit."""
+    folder = Path(tempfile.gettempdir(), f"llg_dolfinx_{commit}")
+    if not folder.exists():
+        command = ["git", "-C", HERE.parent, "archive", commit, "llg_dolfinx"]
+        archive = subprocess.run(command, check=True, capture_output=True).stdout
+        folder.mkdir()
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return folder
+
+
 def peer(name: str) -> Path | None:
     """The peer's Python, if `make peers` has installed it."""
     python = HERE.parent / ".peers" / name / "bin/python"
@@ -69,13 +87,14 @@ def job(*arguments, ranks: int = 1, python: Path | str = sys.executable) -> dict
     return json.loads(lines[-1]) | {"process": time.perf_counter() - start}
 
 
-def child(function: Callable[..., dict], *arguments, ranks: int = 1) -> dict:
-    """Call a benchmark's function in a job of its own."""
+def child(function: Callable[..., dict], *arguments, ranks: int = 1, commit: str = "") -> dict:
+    """Call a benchmark's function in a job of its own, on this package or on an earlier one."""
+    paths = [str(HERE), str(checkout(commit) if commit else HERE.parent)]
     module = Path(function.__code__.co_filename).stem
     call = f"{module}.{function.__name__}(*{arguments!r})"
     script = (
-        f"import json, sys; sys.path.insert(0, {str(HERE)!r}); import {module}; "
-        f"from llg_dolfinx.parallel import say; say(json.dumps({call} or {{}}))"
+        f"import json, sys; sys.path[:0] = {paths!r}; import {module}; from mpi4py import MPI; "
+        f"result = json.dumps({call} or {{}}); MPI.COMM_WORLD.rank or print(result, flush=True)"
     )
     return job("-c", script, ranks=ranks)
 

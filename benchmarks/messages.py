@@ -28,14 +28,13 @@ def measure():
     # PETSc's log counts the messages between neighbours, the package's own included.
     reducing = parallel.total.__code__, parallel.largest.__code__
     reductions = sum(entry.callcount for entry in profile.getstats() if entry.code in reducing)
-    boundary = sim.equation.lagged[0].boundary
+    potential = sim.equation.lagged[0].potential
     own = {
         "messages sent and received a step": log["numMessages"] / STEPS,
         "kB a step": (log["messageLength"] / STEPS) / 1e3,
         "reductions outside PETSc a step": reductions / STEPS,
-        "surface nodes": MPI.COMM_WORLD.allreduce(boundary.is_on.sum()),
         "ghosts": nodes.local - nodes.owned,
-        "operator, MB": boundary.double_layer.stored_bytes / 1e6,
+        "operator, MB": potential.matrix.nbytes / 1e6,
         "process, MB": peak_megabytes(),
     }
     return {key: float(max(MPI.COMM_WORLD.allgather(value))) for key, value in own.items()}

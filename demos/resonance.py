@@ -12,12 +12,17 @@ def bias(slope):
     return llg.Zeeman(H=8e4 * np.array([1, slope, 0]) / np.hypot(1, slope))
 
 
-def resonance(cell_size, duration, folder):
-    """The two modes that a uniform field drives best, and the spectrum of a ring-down."""
+def equilibrium(cell_size):
     square = llg.mesh.box((120, 120, 10), cell_size=cell_size, unit=1e-9)
     magnet = llg.Magnet(square, Ms=8e5, alpha=0.008, gamma=2.210173e5)
     sim = llg.Simulation(magnet, [llg.Exchange(A=1.3e-11), llg.Demag(), bias(0.7)], m0=(1, 0.7, 0))
     sim.relax()
+    return sim
+
+
+def resonance(cell_size, duration, folder):
+    """The two modes that a uniform field drives best, and the spectrum of a ring-down."""
+    sim = equilibrium(cell_size)
     modes = sorted(sim.eigenmodes(5), key=lambda mode: -mode.coupling[1])[:2]
 
     sim.remove("zeeman")
@@ -31,7 +36,7 @@ def resonance(cell_size, duration, folder):
 
 def main():
     options = parser(__doc__, "resonance")
-    options.add_argument("--cell-size", type=float, default=4, help="in nm")
+    options.add_argument("--cell-size", type=float, default=5, help="in nm")
     options.add_argument("--time", type=float, default=5e-9, help="of the ring-down, in s")
     args = options.parse_args()
 

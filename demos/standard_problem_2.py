@@ -15,7 +15,7 @@ DONAHUE = {  # by d / lex: Hc / Ms, and the remanent mx and my
 
 def loop(size, cells):
     """Sweep a 5 x 1 x 0.1 bar from saturation along (1, 1, 1), with mu0 = Ms = 1."""
-    bar = llg.mesh.box((5, 1, 0.1), cell_size=1 / cells, unit=1)
+    bar = llg.mesh.box((5, 1, 0.1), cell_size=(1 / cells, 1 / cells, 0.1), unit=1)
     terms = [llg.Exchange(A=0.5 / size**2), llg.Demag()]
     sim = llg.Simulation(llg.Magnet.reduced(bar, alpha=1), terms, m0=(1, 1, 1))
     fields = [1, 0.3, 0.1, 0.05, 0.02, 0, -0.02, *np.arange(-0.04, -0.062, -0.002)]
@@ -25,9 +25,7 @@ def loop(size, cells):
 def main():
     options = parser(__doc__, "standard_problem_2")
     options.add_argument("--sizes", nargs="+", type=int, choices=DONAHUE, default=list(DONAHUE))
-    options.add_argument(
-        "--cells", type=int, default=20, help="across the width; 20 gives two layers"
-    )
+    options.add_argument("--cells", type=int, default=40, help="across the width, in one layer")
     args = options.parse_args()
 
     with plot(

@@ -3,10 +3,12 @@
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
+from petsc4py import PETSc
 
 import llg_dolfinx as llg
 from llg_dolfinx.parallel import joined
@@ -88,3 +90,15 @@ def report(label, value):
     if WORLD.rank == 0:
         print(f"\n{label}: {np.array2string(np.asarray(value), precision=5)}", end=" ")
     return value
+
+
+@contextmanager
+def petsc_options(prefix, text):
+    options, pairs = PETSc.Options(prefix), dict(word.split("=") for word in text.split())
+    for key, value in pairs.items():
+        options[key] = value
+    try:
+        yield
+    finally:
+        for key in pairs:
+            del options[key]

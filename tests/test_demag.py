@@ -4,13 +4,11 @@ import gmsh
 import numpy as np
 import pytest
 from closed_forms import box_factors
-from helpers import MU0, WORLD, grid, nodal, nodal_field, report, smooth
-from mpi4py import MPI
+from helpers import MU0, WORLD, grid, nodal_field, report
 
 import llg_dolfinx as llg
 from llg_dolfinx.formats.data import MeshData
 from llg_dolfinx.mesh.core import from_data
-from llg_dolfinx.terms.demag import boundary_values, stray_field
 
 
 def simulation(mesh, m0=(0, 0, 1), tol=1e-5, **magnet):
@@ -50,24 +48,8 @@ def meshed(build, size):
 @pytest.mark.figure
 def test_factors_of_boxes(size, cell_size):
     sim = simulation(llg.mesh.box(size, cell_size=cell_size, unit=1))
-    assert (
-        np.abs(report(f"factors of {size}, errors", factors(sim) / box_factors(size) - 1)).max()
-        < 0.005
-    )
-
-
-@pytest.mark.parametrize(
-    "make",
-    [
-        lambda: llg.mesh.sphere(1, cell_size=0.3, unit=1),
-        lambda: llg.mesh.cylinder(50, 3, cell_size=5, unit=1),
-        lambda: meshed(lambda shapes: shapes.addBox(0, 0, 0, 1, 1, 1), 0.15),
-    ],
-    ids=["sphere", "disk", "cube"],
-)
-@pytest.mark.figure
-def test_factors_sum_to_one(make):
-    assert report("sum of factors", factors(simulation(make())).sum()) == pytest.approx(1, abs=1e-3)
+    errors = report(f"factors of {size}, errors", factors(sim) - box_factors(size))
+    assert np.abs(errors).max() < 1e-5  # tol: uniform states have no other error
 
 
 def test_field_in_a_spheroid_is_uniform():
@@ -128,52 +110,6 @@ def test_two_materials_side_by_side():
     assert sim.energies()["demag"] * 1e27 == pytest.approx(exact, rel=0.005)
 
 
-def test_compression_meets_its_tolerance():
-    mesh = llg.mesh.box((40, 12, 2), cell_size=1, unit=1)
-    fields, sizes = [], []
-    for tol in (1e-8, 1e-5):
-        sim = simulation(mesh, lambda x: smooth(x / 40), tol)
-        fields.append(nodal_field(sim))
-        sizes.append(WORLD.allreduce(sim.equation.lagged[0].boundary.double_layer.stored_bytes))
-    assert np.sqrt(np.mean((fields[0] - fields[1]) ** 2)) < 1e-5
-    assert sizes[1] < sizes[0] < 4 * 1200**2
-
-
-def test_multigrid_agrees_with_factorisation(monkeypatch):
-    mesh = grid(3, 8)
-    factorised = nodal_field(simulation(mesh, smooth))
-    monkeypatch.setattr(stray_field, "_FACTORISATION_BUDGET", 0)
-    np.testing.assert_allclose(nodal_field(simulation(mesh, smooth)), factorised, atol=1e-7)
-
-
-@pytest.mark.partition
-@pytest.mark.parametrize("cells", [1, 4])
-def test_iterative_potentials_do_not_depend_on_earlier_states(monkeypatch, cells):
-    mesh = grid(3, cells)
-    factorised = simulation(mesh, smooth)
-    monkeypatch.setattr(stray_field, "_FACTORISATION_BUDGET", 0)
-    monkeypatch.setattr(boundary_values, "_MOST_FACTORISED", 0)
-    iterated = simulation(mesh, smooth)
-    (field,) = iterated.equation.lagged
-    assert np.isnan(field.compute(iterated.state.m * np.nan)).all()
-    drifting = [lambda x, shift=shift: smooth(x + shift) for shift in np.linspace(0, 0.05, 7)]
-    for state in (*drifting, llg.states.random(1), (0, 0, 1), (0, 0, -1), smooth):
-        factorised.m = iterated.m = state
-        np.testing.assert_allclose(nodal_field(iterated), nodal_field(factorised), atol=1e-7)
-
-
-@pytest.mark.skipif(WORLD.size == 1, reason="compares several ranks with one")
-@pytest.mark.partition
-@pytest.mark.parametrize("size", [(1, 1, 1), (24, 10, 3)])
-def test_same_field_as_on_one_rank(size):
-    sims = [
-        simulation(llg.mesh.box(size, cell_size=1, unit=1, comm=comm), llg.states.random(1))
-        for comm in (WORLD, MPI.COMM_SELF)
-    ]
-    np.testing.assert_array_equal(*(nodal(sim)[1] for sim in sims))
-    np.testing.assert_allclose(*map(nodal_field, sims), atol=1e-5, rtol=0)
-
-
 def test_2d_is_the_thin_film_limit_and_says_so():
     with pytest.warns(llg.LLGWarning, match="thin-film limit"):
         sim = simulation(grid(2, periodic="xy"), (0, 0.6, 0.8))
@@ -191,6 +127,14 @@ def test_bodies_that_touch_without_sharing_nodes_are_refused(shift):
     mesh = meshed(
         lambda shapes: [shapes.addBox(x, x / 7 * (x < 1), 0, 1, 1, 1) for x in (0, shift)], 0.5
     )
+    with pytest.raises(llg.InputError, match="touch or overlap"):
+        simulation(mesh)
+
+
+@pytest.mark.partition
+@pytest.mark.parametrize("second", [(1, 0.13, 0.21, 1, 0.6, 0.6), (0.3, 0.3, 0.3, 0.4, 0.4, 0.4)])
+def test_so_are_a_body_on_anothers_face_and_one_inside_another(second):
+    mesh = meshed(lambda shapes: [shapes.addBox(*box) for box in ((0, 0, 0, 1, 1, 1), second)], 0.3)
     with pytest.raises(llg.InputError, match="touch or overlap"):
         simulation(mesh)
 

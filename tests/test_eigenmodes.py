@@ -78,7 +78,7 @@ def test_other_states_are_warned_of(m, message):
 @pytest.mark.serial
 @pytest.mark.parametrize(
     ("cell_size", "duration", "within"),
-    [(7.5, 5e-9, 0.04), pytest.param(4, 5e-9, 0.02, marks=pytest.mark.validation)],
+    [(7.5, 5e-9, 0.02), pytest.param(5, 5e-9, 0.003, marks=pytest.mark.validation)],
 )
 def test_ring_down_and_eigenmodes_agree_with_each_other_and_oommf(
     cell_size, duration, within, folder
@@ -89,6 +89,19 @@ def test_ring_down_and_eigenmodes_agree_with_each_other_and_oommf(
     )
     np.testing.assert_allclose(found[1], found[0], rtol=0.005)
     np.testing.assert_allclose(1e9 * found / demo.OOMMF, 1, atol=within)
+
+
+@pytest.mark.validation
+def test_the_resonance_problem_is_converged_at_5_nm():
+    found = np.array(
+        [
+            [mode.frequency for mode in demo.equilibrium(h).eigenmodes(4)][::3]
+            for h in (5, 2.5, 5 / 3)
+        ]
+    )
+    limit = found[2] + (found[2] - found[1]) / (1.5**2 - 1)
+    report("modes 1 and 4 at 5, 2.5 and 1.67 nm, and their limit, GHz", [*found / 1e9, limit / 1e9])
+    np.testing.assert_allclose(found[0], limit, rtol=1.5e-3)
 
 
 @pytest.mark.serial

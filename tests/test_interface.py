@@ -81,13 +81,43 @@ def test_every_public_name_is_in_the_reference():
 
 @pytest.mark.parametrize("stored", sorted(STORED.glob("format_*")))
 def test_a_stored_run_still_resumes(stored, tmp_path):
-    """It was stopped in the middle of its second stage. `whole.csv` is from an unbroken run."""
+    """It was stopped in the middle of its second stage. `whole.csv` is from an unbroken run of
+    that release, whose stray energy on this coarse mesh was 1% lower."""
     shutil.copytree(stored, folder := tmp_path / "run")
     done = launch("-m", "llg_dolfinx", "run", "case.toml", "--output", ".", "--resume", cwd=folder)
     assert "Resuming in stage 2" in done.stdout, done.stderr
+    assert (folder / "table.csv").read_text().startswith((stored / "table.csv").read_text())
     table, whole = read_table(folder / "table.csv"), read_table(stored / "whole.csv")
-    for name in ("stage", "t", "mx", "my", "mz"):
-        np.testing.assert_allclose(table[name], whole[name], atol=1e-4 * abs(whole[name]).max())
+    assert table[["stage", "t"]].tolist() == whole[["stage", "t"]].tolist()
+
+    afresh = stored_simulation(m0=stored / "checkpoint.npz")
+    assert llg.Checkpoint(stored / "checkpoint.npz").restore(restored := stored_simulation())
+    afresh.run(table["t"][-1] - restored.t)
+    np.testing.assert_allclose(table[["mx", "my", "mz"]][-1].tolist(), afresh.average(), atol=3e-5)
+    for name in ("mx", "my", "mz"):
+        np.testing.assert_allclose(table[name], whole[name], atol=0.01 * abs(whole[name]).max())
+
+
+def stored_simulation(m0=(1, 0, 0), Ms=(8e5, 1e6), A=1.3e-11, B=0.2):
+    mesh = llg.mesh.box((20, 10, 5), cell_size=5, unit=1e-9)
+    mesh = mesh.with_regions({"left": lambda x: x[0] < 10})
+    magnet = llg.Magnet(mesh, Ms={"left": Ms[0], 0: Ms[1]}, alpha=0.1)
+    terms = [llg.Exchange(A=A), llg.Demag(), llg.Zeeman(B=(0, B, 0))]
+    return llg.Simulation(magnet, terms, m0=m0)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"A": 1.301e-11}, "energy of 'exchange'"),
+        ({"B": 0.2001}, "energy of 'zeeman'"),
+        ({"Ms": (8.01e5, 1e6)}, "mean of Ms"),
+        ({"Ms": (1e6, 8e5)}, "mean of Ms|energy of 'demag'"),
+    ],
+)
+def test_a_changed_constant_shows_across_releases(change, message):
+    with pytest.raises(llg.InputError, match=message):
+        llg.Checkpoint(STORED / "format_1/checkpoint.npz").restore(stored_simulation(**change))
 
 
 def test_conda_and_the_manual_list_the_projects_dependencies():

@@ -1,11 +1,13 @@
-"""The scalar solvers, against SciPy."""
+"""PETSc's solvers: against SciPy, and under a user's options."""
 
 import numpy as np
 import pytest
-from helpers import WORLD
+from helpers import WORLD, grid, petsc_options, smooth
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+import llg_dolfinx as llg
+from llg_dolfinx.fem import scalar_solver
 from llg_dolfinx.fem.scalar_solver import ScalarSolver, petsc_matrix
 
 
@@ -29,3 +31,39 @@ def test_entries_that_round_to_zero_on_one_side_only(seed):
     copy, rows = distributed(sparse.csr_array(matrix))
     solution = ScalarSolver(WORLD, copy, "cholesky", "llg_test_").solve(source[rows])
     np.testing.assert_allclose(solution, spsolve(matrix, source)[rows], atol=1e-11)
+
+
+@pytest.mark.skipif(WORLD.size == 1, reason="one rank never needs MUMPS")
+@pytest.mark.partition
+@pytest.mark.parametrize("has_mumps", [True, False])
+def test_large_factorisations_are_shared_out_or_else_iterated(monkeypatch, has_mumps):
+    has_mumps &= scalar_solver._has_mumps()
+    monkeypatch.setattr(scalar_solver, "_MOST_COPIES", 1)
+    monkeypatch.setattr(scalar_solver, "_SMALL", 0)
+    monkeypatch.setattr(scalar_solver, "_has_mumps", lambda: has_mumps)
+    copy, rows = distributed(matrix := laplacian(20))
+    solver, source = ScalarSolver(WORLD, copy, "cholesky", "llg_test_"), np.sin(np.arange(400))
+    assert solver._solvers[0].ksp.getPC().getType() == ("cholesky" if has_mumps else "gamg")
+    np.testing.assert_allclose(solver.solve(source[rows]), spsolve(matrix, source)[rows], atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "tangent_ksp_type=preonly tangent_ksp_initial_guess_nonzero=0 modes_inner_ksp_type=preonly",
+        "tangent_ksp_rtol=0.3 modes_inner_ksp_rtol=0.3 modes_eps_tol=0.3",
+        "modes_eps_smallest_magnitude=1 modes_eps_hermitian=1",
+    ],
+)
+def test_petsc_options_change_neither_steps_nor_modes(options):
+    def results():
+        magnet = llg.Magnet.reduced(grid(2, 8), alpha=0.5)
+        terms = [llg.Exchange(A=0.5), llg.Zeeman(H=(0, 0, 1))]
+        sim = llg.Simulation(magnet, terms, m0=smooth, stepper=llg.Projection(dt=0.05))
+        sim.run(0.1)
+        mean, sim.m = sim.average(), (0, 0, 1)
+        return [*mean, *(mode.frequency for mode in sim.eigenmodes(3))]
+
+    expected = results()
+    with petsc_options("llg_", options):
+        np.testing.assert_allclose(results(), expected, rtol=1e-6)

@@ -1,12 +1,15 @@
 """The muMAG standard problems. The full ones print their figures."""
 
+import gmsh
 import numpy as np
 import pytest
 import standard_problem_2 as sp2
 import standard_problem_3 as sp3
 import standard_problem_4 as sp4
 import standard_problem_5 as sp5
-from helpers import report
+from helpers import orders, report
+
+import llg_dolfinx as llg
 
 validation = pytest.mark.validation
 
@@ -14,42 +17,69 @@ validation = pytest.mark.validation
 @pytest.mark.serial
 @pytest.mark.parametrize(
     ("size", "cells"),
-    [(20, 10), *(pytest.param(size, 20, marks=validation) for size in sp2.DONAHUE)],
+    [(20, 20), *(pytest.param(size, 40, marks=validation) for size in sp2.DONAHUE)],
 )
 def test_problem_2(size, cells):
     loop = sp2.loop(size, cells)
     found = report(f"problem 2, d = {size}", [loop.coercivity, *loop.remanent_m[:2]])
-    assert found[0] == pytest.approx(sp2.DONAHUE[size][0], rel=0.03)
+    assert found[0] == pytest.approx(sp2.DONAHUE[size][0], rel=0.01)
     np.testing.assert_allclose(found[1:], sp2.DONAHUE[size][1:], atol=0.01)
 
 
 @pytest.mark.serial
-@pytest.mark.parametrize("cell_size", [10 / 3, pytest.param(2.5, marks=validation)])
-def test_problem_5(cell_size):
-    found = report(f"problem 5, {cell_size:.3g} nm", sp5.pushed_vortex(cell_size).average())
-    np.testing.assert_allclose(found, sp5.MUMAX3, atol=0.006)
+def test_problem_5():
+    np.testing.assert_allclose(sp5.pushed_vortex(2.5).average(), sp5.MUMAX3, atol=0.006)
+
+
+@validation
+def test_problem_5_converges_at_second_order():
+    sizes = np.array([10 / 3, 2.5, 5 / 3, 1.25])
+    found = np.array([sp5.pushed_vortex(size).average() for size in sizes])
+    report("problem 5 at 3.33, 2.5, 1.67 and 1.25 nm", found)
+    errors = np.linalg.norm(found - limit(found[1], found[3]), axis=1)
+    assert report("order", orders(errors[[0, 2]])) == pytest.approx(2, abs=0.3)
+    np.testing.assert_allclose(report("limit", limit(found[1], found[3])), sp5.MUMAX3, atol=0.003)
+
+
+def limit(coarse, fine):
+    """From a mesh and one twice as fine, at second order."""
+    return (4 * fine - coarse) / 3
 
 
 @pytest.mark.serial
-@pytest.mark.parametrize(
-    ("cells", "within"), [(12, 0.15), pytest.param(20, 0.06, marks=validation)]
-)
-def test_problem_3(cells, within):
-    size, _ = sp3.crossover(*sp3.energies(cells))
-    assert report(f"problem 3, {cells} cells: crossover", size) == pytest.approx(8.47, abs=within)
+def test_problem_3():
+    assert sp3.crossover(*sp3.energies(12))[0] == pytest.approx(8.47, abs=0.15)
+
+
+@validation
+def test_problem_3_converges_at_second_order():
+    found = np.array([sp3.crossover(*sp3.energies(cells))[0] for cells in (10, 20, 40)])
+    report("problem 3 on 10, 20 and 40 cells: crossover", found)
+    assert report("order", orders(np.diff(found))) == pytest.approx(2, abs=0.3)
+    assert report("limit", limit(*found[1:])) == pytest.approx(8.47, abs=0.02)
+
+
+def unstructured_film(size):
+    def build():
+        gmsh.model.occ.addBox(0, 0, 0, 500, 125, 3)
+        gmsh.option.setNumber("Mesh.MeshSizeMax", size)
+
+    return llg.mesh.from_gmsh(build, unit=1e-9)
 
 
 @pytest.mark.parametrize(
-    ("cell_size", "field", "duration", "within"),
+    ("cell_size", "by_gmsh", "field", "duration", "within"),
     [
-        pytest.param(5, 1, 1e-9, 0.10, marks=pytest.mark.figure),
-        pytest.param(2.5, 1, 1e-9, 0.04, marks=validation),
-        pytest.param(2.5, 2, 3e-10, 0.04, marks=validation),
+        pytest.param(5, False, 1, 1e-9, 0.02, marks=pytest.mark.figure),
+        pytest.param(5, True, 1, 1e-9, 0.02, marks=validation),
+        pytest.param(2.5, False, 1, 1e-9, 0.008, marks=validation),
+        pytest.param(2.5, False, 2, 3e-10, 0.04, marks=validation),
     ],
 )
-def test_problem_4(cell_size, field, duration, within, folder):
-    t, m = sp4.reverse(sp4.s_state(cell_size), field, duration, folder)
-    case = f"problem 4, field {field}, {cell_size} nm"
+def test_problem_4(cell_size, by_gmsh, field, duration, within, folder):
+    sim = sp4.s_state(cell_size, unstructured_film(cell_size) if by_gmsh else None)
+    t, m = sp4.reverse(sim, field, duration, folder)
+    case = f"problem 4, field {field}, {cell_size} nm{', Gmsh' * by_gmsh}"
     crossing = report(f"{case}: first <mx> = 0", sp4.first_crossing(t, m))
     assert field == 2 or crossing == pytest.approx(sp4.CROSSINGS[1], abs=0.5)
     assert report(f"{case}: largest error", sp4.largest_error(field, t, m)) < within

@@ -68,9 +68,8 @@ def test_field_is_the_derivative_of_the_energy(name, dim, periodic):
         sim.state.m = m + size * change
         return sim.energies()[term.name]
 
-    # The stray field's operator is symmetric only to the mesh's accuracy, relative to its norm.
     norms = np.sqrt([moments @ np.vecdot(v, v) for v in (nodal_field(sim), nodal(sim, change)[1])])
-    within = MU0 * norms.prod() * (5e-3 if name == "demag" else 1e-8)
+    within = MU0 * norms.prod() * 1e-8
     assert abs(slope) > 5 * within
     assert (energy(1e-5) - energy(-1e-5)) / 2e-5 == pytest.approx(slope, rel=0, abs=within)
 

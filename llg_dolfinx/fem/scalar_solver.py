@@ -5,8 +5,8 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from ..arrays import Floats, Integers
-from ..errors import ComputationError
 from ..parallel import Comm, anywhere, total
+from .krylov import Krylov, has_options
 
 _RTOL = 1e-9
 _MOST_COPIES, _SMALL = 4, 20_000  # ranks, or rows, up to which each rank holds all the factors
@@ -26,60 +26,72 @@ def petsc_matrix(
     return PETSc.Mat().createAIJ(sizes, csr=csr, comm=comm)
 
 
-def check_converged(ksp: PETSc.KSP, what: str, remedy: str) -> None:
-    if (reason := ksp.getConvergedReason()) < 0:
-        names = {
-            value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()
-        }
-        raise ComputationError(
-            f"{what} failed after {ksp.getIterationNumber()} iterations ({names[reason]}); "
-            f"{remedy}, or retune PETSc under the prefix -{ksp.getOptionsPrefix()}"
-        )
-
-
 class ScalarSolver:
-    """Solves by `method`: "cholesky", one "v-cycle", or CG with "gamg" or "jacobi"."""
+    """Solves by `method`: "cholesky", CG with "gamg", or roughly by one "v-cycle".
 
-    def __init__(self, comm: Comm, matrix: PETSc.Mat, method: str, prefix: str) -> None:
+    An iteration starts from a fit of the last few solutions of the same `series` of sources.
+    """
+
+    def __init__(
+        self, comm: Comm, matrix: PETSc.Mat, method: str, prefix: str, series: int = 1
+    ) -> None:
         # An entry may have rounded to zero on one side only, and Cholesky then hangs or crashes.
         mirror = matrix.transpose(PETSc.Mat())
         matrix.axpy(1.0, mirror, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
         mirror.destroy()
-        matrix.scale(0.5)
         # PETSc's test for a zero pivot is absolute, and a mesh may be in metres.
-        self._scale = 1 / matrix.norm(PETSc.NormType.INFINITY)
-        matrix.scale(self._scale)
+        self._scale = 2 / matrix.norm(PETSc.NormType.INFINITY)
+        matrix.scale(self._scale / 2)
         matrix.setOption(PETSc.Mat.Option.SPD, True)
+        self._comm, self._is_rough = comm, method == "v-cycle"
         self._solution, self._source = matrix.createVecs()
-        self._ksp = PETSc.KSP().create(comm)
-        self._ksp.setOptionsPrefix(prefix)
-        self._ksp.setOperators(matrix)
-        self._ksp.setTolerances(rtol=_RTOL, divtol=1e300, max_it=1000)
-        options = PETSc.Options(prefix)
-        ours = {
-            key: value for key, value in _defaults(method, matrix).items() if key not in options
-        }
+        self._solvers = [Krylov(matrix, prefix, _RTOL) for _ in range(series)]
+
+        options, first = PETSc.Options(prefix), self._solvers[0].ksp
+        defaults = _defaults(method, matrix, is_tuned=has_options(matrix.comm, prefix))
+        ours = {key: value for key, value in defaults.items() if key not in options}
         for key, value in ours.items():
             options[key] = value
-        self._ksp.setFromOptions()
-        self._ksp.setUp()
-        for key in ours:
-            del options[key]
-        self._comm, self._remembers = comm, self._ksp.getType() != "preonly"
+        try:
+            for solver in self._solvers:
+                solver.ksp.setFromOptions()
+                solver.ksp.setPC(first.getPC())
+                solver.ksp.setUp()
+        finally:
+            for key in ours:
+                del options[key]
+        self._remembers = first.getType() != "preonly"
 
-    def solve(self, source: Floats) -> Floats:
-        """The owned rows of the solution. An iteration starts from a fit of the last few."""
+    def solve(self, source: Floats, series: int = 0) -> Floats:
+        """The owned rows of the solution. Collective."""
         if self._remembers and anywhere(self._comm, not np.isfinite(source.sum())):
             return np.full_like(source, np.nan)  # or it would spoil the solves that follow
         with self._source.getBuffer() as scaled:
             np.multiply(source, self._scale, out=scaled)
-        self._ksp.solve(self._source, self._solution)
-        check_converged(self._ksp, "a scalar solve", "check the mesh for very flat cells")
+        solver, vectors = self._solvers[series], (self._source, self._solution)
+        if self._is_rough:
+            solver.ksp.solve(*vectors)
+        else:
+            solver.solve(*vectors, "a scalar solve", "check the mesh for very flat cells")
         with self._solution.getBuffer(readonly=True) as solution:
             return np.array(solution)
 
+    def solve_roughly(self, source: Floats, rtol: float) -> Floats:
+        ksp = self._solvers[0].ksp
+        usual = ksp.getTolerances()[0]
+        ksp.setTolerances(rtol=rtol)
+        try:
+            return self.solve(source)
+        finally:
+            ksp.setTolerances(rtol=usual)
 
-def _defaults(method: str, matrix: PETSc.Mat) -> dict[str, str]:
+
+def _has_mumps() -> bool:
+    return bool(PETSc.Sys.hasExternalPackage("mumps"))
+
+
+def _defaults(method: str, matrix: PETSc.Mat, is_tuned: bool) -> dict[str, str]:
+    once = {"ksp_type": "preonly"}
     cg = {
         "ksp_type": "cg",
         "ksp_norm_type": "unpreconditioned",
@@ -92,18 +104,16 @@ def _defaults(method: str, matrix: PETSc.Mat) -> dict[str, str]:
         "mg_levels_ksp_max_it": "1",
         "mg_levels_pc_type": "sor",
     }
+    if method != "cholesky":
+        return multigrid | (once if method == "v-cycle" else cg)
     factors = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
     # PETSc's own triangular solves are over twice as fast as MUMPS's, but cannot be shared out.
     if matrix.comm.size > _MOST_COPIES and matrix.size[0] > _SMALL:
+        if not _has_mumps():
+            return multigrid | cg
         factors = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
     elif matrix.comm.size > 1:
-        factors = {f"redundant_{key}": value for key, value in factors.items()} | {
-            "pc_type": "redundant"
-        }
-    once = {"ksp_type": "preonly"}
-    return {
-        "cholesky": once | factors,
-        "v-cycle": once | multigrid,
-        "gamg": cg | multigrid,
-        "jacobi": cg | {"pc_type": "jacobi"},
-    }[method]
+        factors = {f"redundant_{key}": value for key, value in factors.items()}
+        factors["pc_type"] = "redundant"
+    # The user's preconditioner need not be a factorisation.
+    return factors | ({"ksp_type": "cg"} if is_tuned else once)

@@ -1,7 +1,7 @@
 """A DOLFINx mesh with what a magnet needs besides: a unit, regions and periodicity."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -39,6 +39,8 @@ class Mesh:
     regions: Mapping[Region, int]
     cell_regions: Integers
     images: Images
+    # Costly set-ups that depend on the shape alone. `with_regions` shares them.
+    cache: dict[Any, Any] = field(default_factory=dict)
 
     @cached_property
     def comm(self) -> Comm:

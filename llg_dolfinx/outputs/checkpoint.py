@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -20,9 +21,12 @@ from ..parallel import on_root, together, total
 from ..schedule import Output
 from ..simulation import Simulation
 from ..stage import Stage
+from ..terms.base import Moment
 
 _AS_IT_WAS = "set the simulation up as it was, or give the checkpoint as m0 to a new one"
-_SAME_ENERGY = 1e-4  # relative; well above what the partition and the solvers change
+# Differences of energy that the partition, rounding and compression can make: over the energy
+# itself, and over mu0 Ms^2 V for a local term and for the stray field.
+_SAME_ENERGY, _ROUNDING, _COMPRESSION = 1e-6, 1e-11, 1e-5
 
 
 class Checkpoint(Output):
@@ -91,9 +95,7 @@ class Checkpoint(Output):
             nodal = _dealt_out(sim.magnet.body.nodes, stored)
             m = sim.magnet.body.nodes.with_ghosts(nodal["m"])
             vars(sim.state).update(m=m, t=record["t"], steps=record["steps"], dt=record["dt"])
-            # Another release may compute an energy better, which is no change of the user's.
-            slack = _SAME_ENERGY if record["release"] == __version__ else 1e3 * _SAME_ENERGY
-            _require_same_terms(_terms(sim), record["terms"], slack)
+            _require_same_terms(sim, record, nodal)
         except InputError as error:
             vars(sim.state).update(vars(before))
             raise InputError(f"{self.path}: {error}") from None
@@ -106,6 +108,8 @@ class Checkpoint(Output):
                     stepper["times"][name],
                     nodal[name].swapaxes(0, 1),
                 )
+            if "lagged" in nodal and _corrected_terms(sim, record):
+                _correct_lagged_history(sim)
         sim.stage, sim.revision = record["stage"], record["revision"]
         sim.open_stage = record["open_stage"] and Stage(**record["open_stage"])
         sim.bookmarks = {
@@ -193,18 +197,46 @@ def _require_same_mesh(now: dict[str, Any], then: dict[str, Any]) -> None:
         raise InputError(f"the mesh differs: {'; '.join(changes)}; {_AS_IT_WAS}")
 
 
+def _corrected_terms(sim: Simulation, record: dict[str, Any]) -> list[str]:
+    """Those that the release which wrote a checkpoint computed differently."""
+    release = tuple(map(int, re.findall(r"\d+", record["release"])[:3]))
+    is_3d = sim.magnet.body.dim == 3
+    return [name for name, term in sim.terms.items() if is_3d and term.corrected_in > release]
+
+
 def _require_same_terms(
-    now: dict[str, float | None], then: dict[str, float | None], slack: float
+    sim: Simulation, record: dict[str, Any], nodal: dict[str, NDArray[Any]]
 ) -> None:
+    now, then, magnet = _terms(sim), record["terms"], sim.magnet
     if set(now) != set(then):
         raise InputError(f"the terms were {sorted(then)} and are {sorted(now)}; {_AS_IT_WAS}")
-    scale = sum(abs(energy or 0) for energy in then.values())
+    moments = magnet.mu0 * magnet.body.volume_unit * magnet.moments
+    natural = magnet.largest_Ms * total(sim.comm, moments.sum())
+    for name in (corrected := _corrected_terms(sim, record)):
+        now[name] = then[name]  # the difference is ours, not the user's
+    if len(corrected) == 1 and "lagged" in nodal:
+        # The stepper's history holds the old stray field, whose energy still shows a change of Ms.
+        times = record["stepper"]["times"]["lagged"]
+        if math.isclose(max(times), record["t"]):
+            work = np.vecdot(nodal["m"], nodal["lagged"][:, np.argmax(times)])
+            now[corrected[0]] = total(sim.comm, -moments @ work / 2)
     for name, energy in now.items():
-        if not math.isclose(energy or 0, then[name] or 0, abs_tol=max(slack * scale, 1e-30)):
+        term = sim.terms[name]
+        slack = natural * (
+            max(_COMPRESSION, getattr(term, "tol", 0)) if term.is_costly else _ROUNDING
+        )
+        if not math.isclose(energy or 0, then[name] or 0, rel_tol=_SAME_ENERGY, abs_tol=slack):
             raise InputError(
-                f"the energy of {name!r} was {then[name]:.6g} and is {energy:.6g}, so a constant "
+                f"the energy of {name!r} was {then[name]:.9g} and is {energy:.9g}, so a constant "
                 f"differs; {_AS_IT_WAS}"
             )
+
+
+def _correct_lagged_history(sim: Simulation) -> None:
+    """Shift an older release's stray fields to meet this one's, so that the steps see no jump."""
+    history = sim.control.scheme.histories["lagged"]
+    now = sim.equation.evaluate(sim.equation.lagged, sim.state.m, Moment(sim.t))
+    history.values += now - history.values[history.times.argmax()]
 
 
 def _dealt_out(nodes: Nodes, stored: layout.Stored | None) -> dict[str, NDArray[Any]]:

@@ -8,12 +8,13 @@ from collections.abc import Callable
 
 import numpy as np
 from petsc4py import PETSc
+from scipy.linalg import eigvalsh
 from slepc4py import SLEPc
 
 from ..arrays import Complexes, Floats
 from ..errors import ComputationError
+from ..fem.krylov import Krylov
 from ..fem.noise import normal_vectors
-from ..fem.scalar_solver import check_converged
 from ..parallel import largest, total, warn
 from ..terms.base import Moment
 from .equation import Equation, State
@@ -42,16 +43,15 @@ class Linearisation:
         self._smoother.prepare(3 / magnet.largest_Ms)
         self._local = self._nodes.vectors()
 
-        self._ksp = PETSc.KSP().create(equation.comm)
-        self._ksp.setOptionsPrefix("llg_modes_inner_")
-        self._ksp.setOperators(matrix := shell_matrix(self._nodes, self._shifted))
-        self._ksp.setType("gmres")
-        self._ksp.setGMRESRestart(200)
-        self._ksp.setPCSide(PETSc.PC.Side.RIGHT)
-        self._ksp.setTolerances(rtol=_TOLERANCE / 30, max_it=4000)
-        self._ksp.getPC().setType("python")
-        self._ksp.getPC().setPythonContext(Shell(self._precondition))
-        self._ksp.setFromOptions()
+        matrix = shell_matrix(self._nodes, self._shifted)
+        self._inner = Krylov(matrix, "llg_modes_inner_", _TOLERANCE / 30, max_it=4000)
+        ksp = self._inner.ksp
+        ksp.setType("gmres")
+        ksp.setGMRESRestart(200)
+        ksp.setPCSide(PETSc.PC.Side.RIGHT)
+        ksp.getPC().setType("python")
+        ksp.getPC().setPythonContext(Shell(self._precondition))
+        ksp.setFromOptions()
         self._solution, self._source = matrix.createVecs()
 
     def modes(self, count: int) -> list[tuple[float, Complexes]]:
@@ -69,7 +69,7 @@ class Linearisation:
         real = sorted(np.flatnonzero(values.imag == 0), key=lambda index: -values[index].real)
         turning = sorted(np.flatnonzero(values.imag > 0), key=lambda index: values[index].imag)
         chosen = [*real[: (len(real) + 1) // 2], *turning][:count]
-        softest = np.linalg.eigvals(np.linalg.solve(gram, energy + energy.T)).real.min() / 2
+        softest = eigvalsh(energy, gram)[0]
         if softest < -1e-4 * self._magnet.largest_Ms:
             warn(
                 comm,
@@ -97,7 +97,6 @@ class Linearisation:
         solver = SLEPc.EPS().create(self._nodes.comm)
         solver.setOptionsPrefix("llg_modes_")
         solver.setOperators(shell_matrix(self._nodes, self._inverse))
-        solver.setProblemType(SLEPc.EPS.ProblemType.NHEP)
         solver.setDimensions(nev=wanted, ncv=wanted + (_SPARE if known else max(wanted, _SPARE)))
         solver.setTolerances(_TOLERANCE, max_it=500)
         solver.setDeflationSpace([vector.copy() for vector in known])
@@ -106,6 +105,11 @@ class Linearisation:
         self._precondition(pattern[:, 0] + 1j * pattern[:, 1], start.array.view(complex))
         solver.setInitialSpace(start)
         solver.setFromOptions()
+        # Options may choose the method, but not the question or a worse answer.
+        solver.setProblemType(SLEPc.EPS.ProblemType.NHEP)
+        solver.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_MAGNITUDE)
+        solver.setConvergenceTest(SLEPc.EPS.Conv.REL)
+        solver.setTolerances(min(solver.getTolerances()[0], _TOLERANCE))
         solver.setStoppingTest(self._stopping_test)
         solver.solve()
         if self._failure is not None:
@@ -131,8 +135,8 @@ class Linearisation:
         try:
             if self._failure is None:
                 self._tick()
-                self._ksp.solve(self._source, self._solution)
-                check_converged(self._ksp, "a solve for the eigenmodes", "relax the state first")
+                task, remedy = "a solve for the eigenmodes", "relax the state first"
+                self._inner.solve(self._source, self._solution, task, remedy)
         except (ComputationError, SystemExit, KeyboardInterrupt) as failure:
             self._failure = failure  # SLEPc does not survive an exception, so it is let finish
         out[:] = z if self._failure else self._solution.array_r.view(complex)

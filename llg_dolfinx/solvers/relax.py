@@ -1,7 +1,7 @@
 """Energy minimisation on the sphere, by preconditioned L-BFGS.
 
-It needs only the field. The stray field is the energy's gradient only to about 1e-3, so comparing
-energies could not guide the last digits.
+Steps are judged by the field alone: near a minimum, differences of energy are lost in rounding
+long before the torque is.
 """
 
 import math
@@ -25,7 +25,7 @@ from .smoother import Smoother
 _MEMORY = 8
 _LARGEST_TURN = 0.25  # of any node in one iteration, so that no barrier is jumped
 _SAME_ENERGY = 1e-9  # over mu0 Ms^2 V
-_WINDOW, _IDLE_WINDOWS = 100, 6
+_PATIENCE = 500  # iterations without a fall in the torque or the energy, which make a stall
 _GOOD_ENOUGH = 1e-3  # a stall below this torque, over Ms, is a warning and not an error
 _NUDGE = 0.02
 _SOFTNESS = 0.3  # the stiffness, as a field over Ms, that the preconditioner assumes of slow modes
@@ -44,28 +44,6 @@ class Relaxation:
     torque: float
     energy: float
     iterations: int
-
-
-class _Stall:
-    """Notices when neither the energy nor the torque has fallen for several windows."""
-
-    def __init__(self, energy: Callable[[State], tuple[float, float]]) -> None:
-        self._energy, self._lowest = energy, math.inf
-        self._calls = self._idle = 0
-        self.best: tuple[float, Floats] = math.inf, np.empty(0)  # a low torque, and its state
-        self._recent: tuple[float, Floats] = self.best
-
-    def is_reached(self, state: State, torque: float) -> bool:
-        self._calls += 1
-        if self._calls > _WINDOW and torque < self._recent[0]:
-            self._recent = torque, state.m.copy()
-        if self._calls > _WINDOW and self._calls % _WINDOW == 0:
-            energy, scale = self._energy(state)
-            self._idle += 1
-            if energy < self._lowest - _SAME_ENERGY * scale or self._recent[0] < 0.9 * self.best[0]:
-                self.best, self._idle = self._recent, 0
-            self._lowest, self._recent = min(energy, self._lowest), (math.inf, np.empty(0))
-        return self._idle == _IDLE_WINDOWS
 
 
 class Minimiser:
@@ -109,9 +87,9 @@ class Minimiser:
         )
         if not stalled:
             raise ComputationError(f"{message}; raise max_iterations or tol")
-        message += ": the mesh's errors decide along a direction that costs almost no energy"
+        message += ": the field is not that accurate"
         if torque > _GOOD_ENOUGH * self._equation.magnet.largest_Ms:
-            raise ComputationError(f"{message}; refine the mesh, or raise tol")
+            raise ComputationError(f"{message}; check the mesh for very flat cells, or raise tol")
         warn(self._nodes.comm, message)
 
     def _descend(
@@ -122,7 +100,8 @@ class Minimiser:
         Return the torque, and whether the descent stalled.
         """
         pairs: deque[tuple[Floats, Floats, float]] = deque(maxlen=_MEMORY)
-        stall = _Stall(self._energy)
+        lowest_torque = lowest_energy = math.inf
+        last_gain = self._iterations
         limit = self._iterations + self._max_iterations
         scale = 1 / self._equation.magnet.largest_Ms
         force, torque = self._force(state.m, state.t)
@@ -132,9 +111,13 @@ class Minimiser:
             if self._iterations >= limit or not math.isfinite(torque):
                 break
             watch(torque)
-            if stall.is_reached(state, torque):
-                torque, state.m[:] = stall.best
-                return torque, True
+            if torque < 0.9 * lowest_torque:
+                lowest_torque, last_gain = torque, self._iterations
+            elif self._iterations > last_gain + _PATIENCE:
+                energy, size = self._energy(state)
+                if energy > lowest_energy - _SAME_ENERGY * size:
+                    return torque, True
+                lowest_energy, lowest_torque, last_gain = energy, torque, self._iterations
             step = self._direction(state.m, force, pairs, scale)
             step *= min(1, _LARGEST_TURN / largest(self._nodes.comm, np.abs(step)))
             slope = self._dot(force, step)

@@ -14,8 +14,8 @@ from petsc4py import PETSc
 from ..arrays import Complexes, Floats
 from ..fem.compiled import compiled
 from ..fem.fours import get_four, get_pairs, put_pairs
+from ..fem.krylov import Krylov
 from ..fem.operator import SLICE, Packed, four_rows
-from ..fem.scalar_solver import check_converged
 from ..fem.triples import dot, get
 from ..parallel import largest
 from .equation import Equation
@@ -45,12 +45,9 @@ class TangentSolver:
 
         matrix = shell_matrix(self._nodes, self._multiply)
         self._solution, self._source = matrix.createVecs()
-        self.ksp = PETSc.KSP().create(equation.comm)
-        self.ksp.setOptionsPrefix(PREFIX)
-        self.ksp.setOperators(matrix)
+        self._krylov = Krylov(matrix, PREFIX, rtol, atol=_ROUNDING * self._nodes.count**0.5)
+        self.ksp = self._krylov.ksp
         self.ksp.setInitialGuessNonzero(True)
-        atol = _ROUNDING * self._nodes.count**0.5
-        self.ksp.setTolerances(rtol=rtol, atol=atol, divtol=1e300, max_it=2000)
 
     def solve(self, m: Floats, h: Floats, k: float, theta: float, increment: Floats) -> None:
         """Overwrite increment, which holds a guess, with k v."""
@@ -64,8 +61,9 @@ class TangentSolver:
             self._frames.to_plane(h, source.view(complex))[:] *= self._scaled_rate
             source *= k
             self._frames.to_plane(increment, solution.view(complex))
-        self.ksp.solve(self._source, self._solution)
-        check_converged(self.ksp, "the tangent-plane solve", "take a smaller step")
+        self._krylov.solve(
+            self._source, self._solution, "the tangent-plane solve", "take a smaller step"
+        )
         with self._solution.getBuffer() as solution:
             self._frames.to_space(solution.view(complex), increment)
 

@@ -75,6 +75,7 @@ class Term(ABC):
     name: str
     has_energy = True
     is_costly = False  # to set up
+    corrected_in = (0, 0, 0)  # the last release that changed its energy, which checkpoints compare
 
     @abstractmethod
     def fields(self, magnet: Magnet) -> list[Field]:

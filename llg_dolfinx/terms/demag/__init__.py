@@ -15,14 +15,16 @@ class Demag(LocalEnergy):
     """The stray field `H = -grad u`, with the energy density `-mu0 Ms m . H / 2`.
 
     On a 2D mesh it is the thin-film limit, `H = -Ms mz` along z. A periodic 3D mesh is refused.
+    Most of the set-up depends on the shape alone, and is shared by all magnets on one mesh.
 
     Args:
-        tol: About the error allowed in each block of the boundary operator, whose norm is 1.
+        tol: The error that compression and quadrature may add to the field, over Ms.
     """
 
     tol: float = 1e-5
     name: str = "demag"
     is_costly = True
+    corrected_in = (0, 2, 0)
 
     def __post_init__(self) -> None:
         checks.between("tol", self.tol, 1e-8, 1e-2)

@@ -1,0 +1,213 @@
+"""The integral of 1 / |x - y| over two triangles S and T that are close, or touch.
+
+Across a gap a Gauss rule on each will do, of a degree that the gap sets. Otherwise the integral
+is reduced to ones along edges, whose integrands are known in closed form.
+"""
+
+import math
+from typing import NamedTuple
+
+import basix
+import numpy as np
+
+from ...arrays import Floats
+from ...fem.compiled import compiled, inlined
+from ...fem.simd import lanes, load, zeros_like
+from ...fem.triples import Triple, added, cross, dot, plus, scaled
+
+_DEGREES = 4, 6, 8, 10, 12  # two apart
+_SHORTEST_PIECE = 1e-7  # of an edge
+
+
+def _product_rule(degree: int) -> Floats:
+    """Two coordinates in S, two in T and the weight, each for four pairs of points at a time."""
+    points, weights = basix.make_quadrature(basix.CellType.triangle, degree)
+    p, q = np.indices(2 * weights.shape).reshape(2, -1)
+    rule = np.column_stack([points[p], points[q], 4 * weights[p] * weights[q]])
+    spare = np.tile([*rule[0, :4], 0], (-len(p) % 4, 1))
+    return np.vstack([rule, spare]).reshape(-1, 4, 5).swapaxes(1, 2).ravel()
+
+
+def _line_rule(count: int) -> Floats:
+    points, weights = np.polynomial.legendre.leggauss(count)
+    return np.column_stack([points + 1, weights]) / 2
+
+
+_rules = [_product_rule(degree) for degree in _DEGREES]
+_RULES, _RULE_ENDS = np.concatenate(_rules), np.cumsum([0, *map(len, _rules)])
+_COARSE, _FINE = _line_rule(4), _line_rule(7)
+
+
+class Triangle(NamedTuple):
+    """Its corners are anticlockwise about its normal."""
+
+    a: Triple
+    b: Triple
+    c: Triple
+    normal: Triple
+    area: float
+    radius: float  # about the centre
+
+
+@inlined
+def _minus(a: Triple, b: Triple) -> Triple:
+    return plus(a, -1.0, b)
+
+
+@inlined
+def _length(a: Triple) -> float:
+    return math.sqrt(dot(a, a))
+
+
+@compiled
+def self_integral(s: Triangle) -> float:
+    """4/3 area^2 times the sum of log(p / (p - 2 l)) / l, over sides l with the perimeter p."""
+    result = 0.0
+    for a, b, c in ((s.a, s.b, s.c), (s.b, s.c, s.a), (s.c, s.a, s.b)):
+        side = _length(_minus(b, a))
+        result += _edge_potential(_minus(a, c), _minus(b, c), side) / side
+    return 4 / 3 * s.area**2 * result
+
+
+@compiled
+def pair_integral(s: Triangle, t: Triangle, tol: float) -> float:
+    """For two different triangles, to a relative error of about tol."""
+    between = _minus(added(added(s.a, s.b), s.c), added(added(t.a, t.b), t.c))
+    along = scaled(1 / (_length(between) + 1e-300), between)
+    gap = max(_gap(s, t, along), _gap(s, t, s.normal), _gap(s, t, t.normal))
+    # A fit to the error that 95% of random pairs stay below: 0.1 / gain^(degree + 1).
+    gain = 1 + 2.7 * gap / max(s.radius, t.radius)
+    error = 0.1 / gain ** (_DEGREES[0] + 1)
+    for index in range(len(_DEGREES)):
+        if error < tol:
+            return _by_product_rule(s, t, _RULE_ENDS[index], _RULE_ENDS[index + 1])
+        error /= gain * gain
+    return _by_edges(s, t, tol)
+
+
+@inlined
+def _gap(s: Triangle, t: Triangle, axis: Triple) -> float:
+    """Between the triangles' shadows on an axis: a lower bound of their distance."""
+    of_s = dot(s.a, axis), dot(s.b, axis), dot(s.c, axis)
+    of_t = dot(t.a, axis), dot(t.b, axis), dot(t.c, axis)
+    return max(min(of_s) - max(of_t), min(of_t) - max(of_s), 0.0)
+
+
+@inlined
+def _by_product_rule(s: Triangle, t: Triangle, first: int, end: int) -> float:
+    offset = _minus(s.a, t.a)
+    sides = _minus(s.b, s.a), _minus(s.c, s.a), _minus(t.a, t.b), _minus(t.a, t.c)
+    sums = zeros_like(_RULES)
+    for k in range(first, end, 20):
+        r = plus(plus(offset, load(_RULES, k), sides[0]), load(_RULES, k + 4), sides[1])
+        r = plus(plus(r, load(_RULES, k + 8), sides[2]), load(_RULES, k + 12), sides[3])
+        sums = sums + load(_RULES, k + 16) / _length(r)
+    a, b, c, d = lanes(sums)
+    return s.area * t.area * (a + b + c + d)
+
+
+@compiled
+def _by_edges(s: Triangle, t: Triangle, tol: float) -> float:
+    """1 / r is homogeneous, so Euler's and Gauss's theorems give, about a corner o of T,
+
+        3 I = sum over S's edges of the integral of  d phi_T + h/2 (x - o) . (e x grad phi_T)
+            + sum over T's edges of the integral of  d (phi_S + h/2 omega_S).
+
+    phi is a triangle's potential and omega its solid angle; e is the edge's direction, d its
+    distance from o within its triangle's plane, and h the height of S over o. Where the triangles
+    touch, o is a shared corner: then h is zero, and the edges through o drop out.
+    """
+    to_a, to_b, to_c = _nearest_corner(s, t.a), _nearest_corner(s, t.b), _nearest_corner(s, t.c)
+    if to_a <= min(to_b, to_c):
+        o, p, q = t.a, t.b, t.c
+    else:
+        o, p, q = (t.b, t.c, t.a) if to_b <= to_c else (t.c, t.a, t.b)
+    h = dot(_minus(s.a, o), s.normal) if min(to_a, to_b, to_c) > 0 else 0.0
+    allowed = 30 * tol * s.area * t.area / (s.radius + t.radius)
+    result = _edge_integral(p, q, 2 * t.area, h, o, s, False, allowed)
+    for a, b in ((s.a, s.b), (s.b, s.c), (s.c, s.a)):
+        if a != o and b != o:
+            moment = dot(cross(_minus(a, o), _minus(b, o)), s.normal)
+            result += _edge_integral(a, b, moment, h, o, t, True, allowed)
+    return result / 3
+
+
+@inlined
+def _nearest_corner(s: Triangle, x: Triple) -> float:
+    a, b, c = _minus(s.a, x), _minus(s.b, x), _minus(s.c, x)
+    return min(dot(a, a), dot(b, b), dot(c, c))
+
+
+@compiled
+def _edge_integral(
+    start: Triple,
+    end: Triple,
+    moment: float,
+    h: float,
+    o: Triple,
+    source: Triangle,
+    is_of_s: bool,
+    allowed: float,
+) -> float:
+    """One term of `_by_edges`, where `moment` is d times the edge's length.
+
+    It goes along the edge in pieces, each halved until two Gauss rules agree on it.
+    """
+    of_gradient = scaled(h / 2 if is_of_s else 0.0, cross(_minus(start, o), _minus(end, start)))
+    factors = moment, 0.0 if is_of_s else moment * h / 2, of_gradient
+    if _nearest_corner(source, end) == 0:
+        start, end = end, start
+    edge = start, _minus(end, start), _nearest_corner(source, start) == 0
+    result, done, width = 0.0, 0.0, 1.0
+    while done < 1:
+        width = min(width, 1 - done)
+        coarse = _piece(_COARSE, done, width, edge, source, factors)
+        fine = _piece(_FINE, done, width, edge, source, factors)
+        if abs(fine - coarse) > allowed and width > _SHORTEST_PIECE:
+            width /= 2
+        else:
+            result, done, width = result + fine, done + width, 2 * width
+    return result
+
+
+@compiled
+def _piece(
+    rule: Floats,
+    first: float,
+    width: float,
+    edge: tuple[Triple, Triple, bool],
+    source: Triangle,
+    factors: tuple[float, float, Triple],
+) -> float:
+    start, along, starts_on_source = edge
+    result = 0.0
+    for k in range(len(rule)):
+        place, weight = first + width * rule[k, 0], width * rule[k, 1]
+        if starts_on_source:  # where the potential goes as x log x
+            place, weight = place * place, 2 * place * weight
+        phi, omega, gradient = _potential(source, plus(start, place, along))
+        result += weight * (factors[0] * phi + factors[1] * omega + dot(factors[2], gradient))
+    return result
+
+
+@inlined
+def _potential(t: Triangle, x: Triple) -> tuple[float, float, Triple]:
+    """The integral of 1 / |x - y| over a triangle, the solid angle, and the first's gradient."""
+    a, b, c = _minus(t.a, x), _minus(t.b, x), _minus(t.c, x)
+    height, ra, rb, rc = -dot(t.normal, a), _length(a), _length(b), _length(c)
+    below = ra * rb * rc + dot(a, b) * rc + dot(b, c) * ra + dot(c, a) * rb
+    omega = 2 * math.atan2(2 * t.area * height, below)  # Van Oosterom and Strackee, 1983
+    phi, gradient = -height * omega, scaled(-omega, t.normal)
+    for start, end in ((a, b), (b, c), (c, a)):
+        side = _length(_minus(end, start))
+        outward = cross(_minus(end, start), t.normal)
+        along = _edge_potential(start, end, side) / side
+        phi, gradient = phi + along * dot(start, outward), plus(gradient, -along, outward)
+    return phi, omega, gradient
+
+
+@inlined
+def _edge_potential(start: Triple, end: Triple, side: float) -> float:
+    """The integral of 1 / r along an edge, seen from the origin."""
+    distances = _length(start) + _length(end)
+    return math.log((distances + side) / max(distances - side, 1e-16 * side))

@@ -1,0 +1,133 @@
+"""The potential whose gradient is the stray field, from the magnetic charges q:
+
+    u = inv(A) (A - W) inv(A) q.
+
+A is the stiffness matrix with no boundary condition, and W the hypersingular operator on the
+surface. Both depend on the body's shape alone, so they are kept with its mesh.
+"""
+
+import hashlib
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ...arrays import Floats, Integers
+from ...fem.body import Body
+from ...fem.nodes import Nodes
+from ...fem.noise import normal_vectors
+from ...fem.scalar_solver import ScalarSolver, petsc_matrix
+from ...parallel import anywhere, joined, total
+from ...progress import Progress
+from .hmatrix import Accuracy, HierarchicalMatrix
+from .hypersingular import Hypersingular
+from .overlap import refuse_overlap
+from .surface import Surface
+
+# A factorisation costs the cube of the nodes in a cross-section. It is chosen while that takes no
+# longer than compressing W: up to this much for each node on the surface.
+_FACTORISATION_BUDGET = 5e4
+_SAMPLES = 24
+_BLOCK_SHARE = 0.02  # of tol
+_ROUGHNESS = 0.3
+_QUADRATURE_SHARE = 0.7
+
+
+def potential_of(body: Body, tol: float) -> "Potential":
+    """Made once for each mesh, set of magnetic cells and tolerance. Collective."""
+    digest = hashlib.sha256(body.cells.tobytes() + body.nodes.x.tobytes()).digest()
+    key = Potential, tol, *body.comm.allgather(digest)
+    if key not in body.mesh.cache:
+        body.mesh.cache[key] = Potential(body, tol)
+    return body.mesh.cache[key]
+
+
+class Potential:
+    """It keeps no reference to the body, which would keep the mesh from being freed."""
+
+    def __init__(self, body: Body, tol: float) -> None:
+        self._comm = body.comm
+        surface = Surface(body)
+        refuse_overlap(body.comm, surface)
+        self._own, self._places, self._sheets = surface.own, surface.places, surface.sheets
+        self._sheet_sizes = np.bincount(surface.sheets)
+
+        stiffness = body.stiffness()
+        bodies = _bodies(body.nodes, stiffness)
+        self._solver = _neumann_solver(body.nodes, stiffness, bodies, len(surface.x))
+
+        volumes, areas = surface.gathered(body.volumes), surface.node_areas()
+        widths = np.sqrt(areas)
+        samples = self._typical_potentials(body, bodies, surface)
+        accuracy = Accuracy(samples, _ROUGHNESS * widths, _BLOCK_SHARE * tol * volumes)
+        # In flat cells W nearly cancels A, so its errors count for more.
+        relative = tol * min(np.quantile(2 * volumes / areas / widths, 0.1), 1)
+        kernel = Hypersingular(surface, _QUADRATURE_SHARE * relative)
+        with Progress(body.comm, "stray field") as progress:
+            show = partial(progress.show, status="compressing")
+            self.matrix = HierarchicalMatrix(body.comm, kernel, accuracy, show)
+
+    def __call__(self, charges: Floats) -> Floats:
+        """Both are at the owned nodes. Each connected body's charges must sum to zero."""
+        u = np.zeros(len(self._sheets))
+        u[self._places] = self._solver.solve(charges, series=0)[self._own]
+        product = self._less_means(self.matrix @ self._less_means(total(self._comm, u)))
+        source = charges.copy()
+        source[self._own] -= product[self._places]
+        return self._solver.solve(source, series=1)
+
+    def _less_means(self, values: Floats) -> Floats:
+        """W ignores a constant on any sheet, and puts no net charge there. So must its errors."""
+        if len(self._sheet_sizes) == 1:
+            return values - values.mean()
+        return values - (np.bincount(self._sheets, values) / self._sheet_sizes)[self._sheets]
+
+    def _typical_potentials(self, body: Body, bodies: Integers, surface: Surface) -> Floats:
+        """Those of random charges, on the surface, scaled to the size that a unit m gives.
+
+        They are large and smooth, and differ across a slit or a gap as real ones do.
+        """
+        count = len(labels := np.unique(joined(body.comm, np.unique(bodies))))
+        bodies = np.searchsorted(labels, bodies)
+
+        def by_body(values: Floats) -> Floats:
+            return total(body.comm, np.bincount(bodies, values, count).astype(float))[bodies]
+
+        shares, currents = body.volumes / by_body(body.volumes), surface.currents()
+        sheets = surface.sheets[surface.triangles[:, 0]]
+        samples, squares = [], 0
+        for draw in range(_SAMPLES):
+            charges = np.sqrt(body.volumes) * normal_vectors(body.nodes.ids, 4, draw)[:, 0]
+            u = self._solver.solve_roughly(charges - shares * by_body(charges), 1e-4)
+            samples.append(self._less_means(surface.gathered(u)))
+            slopes = np.einsum("tc,tca->ta", samples[-1][surface.triangles], currents)
+            squares += np.bincount(sheets, surface.areas * np.vecdot(slopes, slopes)) / _SAMPLES
+        slopes = np.sqrt(squares / np.bincount(sheets, surface.areas))
+        return np.column_stack(samples) / slopes[surface.sheets, None]
+
+
+def _neumann_solver(
+    nodes: Nodes, stiffness: sparse.csr_array, bodies: Integers, on_surface: int
+) -> ScalarSolver:
+    # Each body's source sums to zero, so a spring at one node only fixes the free constant.
+    springs = (bodies == nodes.ids) * stiffness.diagonal()
+    grounded = sparse.csr_array(stiffness + sparse.diags_array(springs, shape=stiffness.shape))
+    matrix = petsc_matrix(nodes.comm, grounded, nodes.numbers, nodes.owned)
+    cross_section = (2 * nodes.count**2 / on_surface) ** 0.5
+    method = "cholesky" if cross_section**3 < _FACTORISATION_BUDGET * on_surface else "gamg"
+    return ScalarSolver(nodes.comm, matrix, method, "llg_demag_neumann_", series=2)
+
+
+def _bodies(nodes: Nodes, graph: sparse.csr_array) -> Integers:
+    """For each owned node, the lowest id in its connected body."""
+    square = graph.copy()
+    square.resize(nodes.local, nodes.local)
+    count, piece = connected_components(square, directed=False)
+    labels = nodes.with_ghosts(nodes.ids)
+    while True:
+        lowest = np.full(count, np.iinfo(np.int64).max)
+        np.minimum.at(lowest, piece, labels)
+        before, labels = labels, nodes.with_ghosts(lowest[piece[: nodes.owned]])
+        if not anywhere(nodes.comm, labels != before):
+            return labels[: nodes.owned]
