@@ -10,8 +10,11 @@ from scipy import sparse
 from scipy.linalg import pinvh
 
 
-def stray_field(points, cells, Ms, m):
-    """H at the nodes, for states m of shape (state, node, axis)."""
+def stray_field(points, cells, Ms, m, order):
+    """H at the nodes, for states m of shape (state, node, axis).
+
+    Close triangles get order^2 points.
+    """
     n = len(points)
     homogeneous = np.concatenate([np.ones((len(cells), 4, 1)), points[cells]], axis=2)
     volumes = np.abs(np.linalg.det(homogeneous)) / 6
@@ -34,11 +37,11 @@ def stray_field(points, cells, Ms, m):
     charges = [slope.T @ moment @ mean @ sharpen for slope in slopes]
 
     u = inverse @ sum(charges[a] @ m[..., a].T for a in range(3))
-    u -= inverse @ (_hypersingular(points, cells) @ u)
+    u -= inverse @ (_hypersingular(points, cells, order) @ u)
     return -np.stack([(each.T @ u).T / lumped for each in charges], axis=-1)
 
 
-def _hypersingular(points, cells):
+def _hypersingular(points, cells, order):
     faces = [
         (face, sum(cell) - sum(face))
         for cell in np.sort(cells).tolist()
@@ -55,7 +58,7 @@ def _hypersingular(points, cells):
     slopes = np.linalg.pinv(sides).swapaxes(1, 2)
     currents = np.cross(outward[:, None], np.hstack([-slopes.sum(axis=1, keepdims=True), slopes]))
     single = _single_layer(
-        corners, normals, areas, _rule(3, False), _rule(6, False), _rule(20, True)
+        corners, normals, areas, _rule(3, False), _rule(6, False), _rule(order, True)
     )
     result = 0
     for axis in range(3):

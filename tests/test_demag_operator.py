@@ -62,13 +62,13 @@ def simulation(mesh, m0=(0, 0, 1), tol=1e-5, **constants):
     return llg.Simulation(magnet, [llg.Demag(tol=tol)], m0=m0)
 
 
-def dense_fields(sim, states):
+def dense_fields(sim, states, order):
     body = sim.magnet.body
     nodes, owned = body.nodes, slice(body.owned_cells)
     ids = joined(WORLD, nodes.with_ghosts(nodes.ids)[body.cell_nodes[owned]])
     cells = np.unique(ids, return_inverse=True)[1]
     inputs = nodal(sim)[0], cells, joined(WORLD, sim.magnet.Ms[owned]), np.array(states)
-    return WORLD.bcast(dense_demag.stray_field(*inputs) if WORLD.rank == 0 else None)
+    return WORLD.bcast(dense_demag.stray_field(*inputs, order) if WORLD.rank == 0 else None)
 
 
 @pytest.mark.partition
@@ -108,7 +108,8 @@ def test_it_is_symmetric_bounded_and_the_dense_operator(seed, shape):
     slope = -moments @ np.vecdot(fields[-1], nodal(sim, change)[1])
     assert (ahead - behind) / 0.2 == pytest.approx(slope, rel=0, abs=1e-12 * most)
 
-    errors = np.linalg.norm(fields - dense_fields(sim, states), axis=2) / MS
+    expected = dense_fields(sim, states, order=48 if shape is narrow_gap else 14)
+    errors = np.linalg.norm(fields - expected, axis=2) / MS
     assert report(f"{shape.__name__}: largest error in H / Ms", errors.max()) < 1e-5
 
 

@@ -91,7 +91,8 @@ def test_a_stored_run_still_resumes(stored, tmp_path):
     assert table[["stage", "t"]].tolist() == whole[["stage", "t"]].tolist()
 
     afresh = stored_simulation(m0=stored / "checkpoint.npz")
-    assert llg.Checkpoint(stored / "checkpoint.npz").restore(restored := stored_simulation())
+    restored = stored_simulation()
+    assert llg.Checkpoint(stored / "checkpoint.npz").restore(restored)
     afresh.run(table["t"][-1] - restored.t)
     np.testing.assert_allclose(table[["mx", "my", "mz"]][-1].tolist(), afresh.average(), atol=3e-5)
     for name in ("mx", "my", "mz"):

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import spsolve
 
 import llg_dolfinx as llg
 from llg_dolfinx.fem import scalar_solver
-from llg_dolfinx.fem.scalar_solver import ScalarSolver, petsc_matrix
+from llg_dolfinx.fem.scalar_solver import petsc_matrix
 
 
 def distributed(matrix):
@@ -23,13 +23,16 @@ def laplacian(n):
 
 
 @pytest.mark.partition
+@pytest.mark.parametrize("by_petsc", [False, True])
 @pytest.mark.parametrize("seed", range(4))
-def test_entries_that_round_to_zero_on_one_side_only(seed):
+def test_entries_that_round_to_zero_on_one_side_only(seed, by_petsc, monkeypatch):
+    monkeypatch.setattr(scalar_solver, "_MOST_ROWS", 0 if by_petsc else 1000)
     random = np.random.default_rng(seed)
-    matrix = laplacian(20) + 1e-17 * sparse.random_array((400, 400), density=0.005, rng=random)
-    source = random.normal(size=400)
+    matrix = laplacian(20)[seed:, seed:]
+    matrix = matrix + 1e-17 * sparse.random_array(matrix.shape, density=0.005, rng=random)
+    source = random.normal(size=matrix.shape[0])
     copy, rows = distributed(sparse.csr_array(matrix))
-    solution = ScalarSolver(WORLD, copy, "cholesky", "llg_test_").solve(source[rows])
+    solution = scalar_solver.scalar_solver(WORLD, copy, "cholesky", "llg_test_").solve(source[rows])
     np.testing.assert_allclose(solution, spsolve(matrix, source)[rows], atol=1e-11)
 
 
@@ -42,8 +45,11 @@ def test_large_factorisations_are_shared_out_or_else_iterated(monkeypatch, has_m
     monkeypatch.setattr(scalar_solver, "_SMALL", 0)
     monkeypatch.setattr(scalar_solver, "_has_mumps", lambda: has_mumps)
     copy, rows = distributed(matrix := laplacian(20))
-    solver, source = ScalarSolver(WORLD, copy, "cholesky", "llg_test_"), np.sin(np.arange(400))
-    assert solver._solvers[0].ksp.getPC().getType() == ("cholesky" if has_mumps else "gamg")
+    solver, source = (
+        scalar_solver.scalar_solver(WORLD, copy, "cholesky", "llg_test_"),
+        np.sin(np.arange(400)),
+    )
+    assert solver.solvers[0].ksp.getPC().getType() == ("cholesky" if has_mumps else "gamg")
     np.testing.assert_allclose(solver.solve(source[rows]), spsolve(matrix, source)[rows], atol=1e-7)
 
 

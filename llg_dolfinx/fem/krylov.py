@@ -1,5 +1,8 @@
 """PETSc's Krylov solvers, which a user's options may tune but cannot make wrong."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+
 from petsc4py import PETSc
 
 from ..errors import ComputationError
@@ -23,7 +26,7 @@ class Krylov:
     def __init__(
         self, matrix: PETSc.Mat, prefix: str, rtol: float, atol: float = 0.0, max_it: int = 2000
     ) -> None:
-        self.ksp = PETSc.KSP().create(matrix.comm)
+        self.ksp, self._prefix = PETSc.KSP().create(matrix.comm), prefix
         self.ksp.setOptionsPrefix(prefix)
         self.ksp.setOperators(matrix)
         self.ksp.setTolerances(rtol=rtol, atol=atol, divtol=1e300, max_it=max_it)
@@ -36,18 +39,33 @@ class Krylov:
             self._guard.setInitialGuessNonzero(True)
             self._guard.setTolerances(*self.ksp.getTolerances())
 
-    def solve(self, source: PETSc.Vec, solution: PETSc.Vec, task: str, remedy: str) -> None:
-        """`task` and `remedy` are for the message if it fails."""
-        self.ksp.solve(source, solution)
-        last = self.ksp
-        if self._guard is not None and last.getConvergedReason() >= 0:
-            last = self._guard
-            last.setPC(self.ksp.getPC())
-            last.solve(source, solution)
-        if (reason := last.getConvergedReason()) < 0:
-            reasons = vars(PETSc.KSP.ConvergedReason).items()
-            name = next(key for key, value in reasons if key.isupper() and value == reason)
-            raise ComputationError(
-                f"{task} failed after {last.getIterationNumber()} iterations ({name}); "
-                f"{remedy}, or retune PETSc under the prefix -{self.ksp.getOptionsPrefix()}"
-            )
+    def solve(
+        self, source: PETSc.Vec, solution: PETSc.Vec, task: str, remedy: str, slack: float = 1.0
+    ) -> None:
+        """`task` and `remedy` are for the message if it fails. `slack` multiplies rtol."""
+        if self._guard is not None:
+            self._guard.setPC(self.ksp.getPC())
+        for ksp in filter(None, (self.ksp, self._guard)):
+            with _loosened(ksp, slack) if slack != 1 else nullcontext():
+                ksp.solve(source, solution)
+            check_converged(ksp, task, remedy, self._prefix)
+
+
+@contextmanager
+def _loosened(ksp: PETSc.KSP, slack: float) -> Iterator[None]:
+    rtol = ksp.rtol
+    ksp.rtol = min(slack * rtol, 0.5)
+    try:
+        yield
+    finally:
+        ksp.rtol = rtol
+
+
+def check_converged(ksp: PETSc.KSP, task: str, remedy: str, prefix: str) -> None:
+    if (reason := ksp.getConvergedReason()) < 0:
+        reasons = vars(PETSc.KSP.ConvergedReason).items()
+        name = next(key for key, value in reasons if key.isupper() and value == reason)
+        raise ComputationError(
+            f"{task} failed after {ksp.getIterationNumber()} iterations ({name}); "
+            f"{remedy}, or retune PETSc under the prefix -{prefix}"
+        )

@@ -118,22 +118,14 @@ def load(_: Any, array: Any, start: Any) -> Any:
 
 
 @intrinsic
-def load_words(_: Any, words: Any, start: Any) -> Any:
-    """The third of each four of sixteen 16-bit words, less 2^15, as doubles.
-
-    Laying a word into the mantissa of 2^20 adds it to that, and is faster than a conversion.
-    """
+def load_doubles(_: Any, array: Any, start: Any) -> Any:
+    """`load`, widened to double precision if the array is in single."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        sixteen, doubles = ir.VectorType(ir.IntType(16), 16), ir.VectorType(ir.DoubleType(), 4)
-        address, _ = _address(context, builder, signature, arguments)
-        found = builder.load(builder.bitcast(address, sixteen.as_pointer()), align=1)
-        base = builder.bitcast(doubles([2.0**20] * 4), sixteen)
-        places = [16 + place if place % 4 == 2 else place for place in range(16)]
-        sums = builder.bitcast(_shuffled(builder, base, found, places), doubles)
-        return builder.fsub(sums, doubles([2.0**20 + 2**15] * 4))
+        found = builder.load(_address(context, builder, signature, arguments)[0], align=1)
+        return builder.fpext(found, ir.VectorType(ir.DoubleType(), 4))
 
-    return _Four(types.float64)(words, start), generate
+    return _Four(types.float64)(array, start), generate
 
 
 @intrinsic

@@ -14,7 +14,7 @@ from ..fem.assembly import scale_rows
 from ..fem.compiled import compiled
 from ..fem.fours import four_scalars, get_four, put_four
 from ..fem.operator import SLICE, Packed, Product, four_rows, pack, without_diagonal
-from ..fem.scalar_solver import ScalarSolver, petsc_matrix
+from ..fem.scalar_solver import ScalarSolver, petsc_matrix, scalar_solver
 from ..fem.triples import get, plus, put, scaled
 from ..parallel import largest, total
 from .equation import Equation
@@ -87,7 +87,7 @@ class Smoother:
         symmetric = scale_rows(self._moments, sparse.csr_array(shifted))
         matrix = petsc_matrix(nodes.comm, symmetric, nodes.numbers, nodes.owned)
         method = "cholesky" if nodes.count < _MOST_FACTORISED else "v-cycle"
-        return ScalarSolver(nodes.comm, matrix, method, "llg_smoother_")
+        return scalar_solver(nodes.comm, matrix, method, "llg_smoother_")
 
 
 @compiled

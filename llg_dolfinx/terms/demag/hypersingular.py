@@ -118,8 +118,8 @@ def _fill(
         for column in range(block.shape[1]):
             result = 0.0
             for entry in range(column_starts[column], column_starts[column + 1]):
-                t = np.uint64(column_fans[np.uint64(entry)])
-                result += dot(get(column_currents, entry), (x[t], y[t], z[t]))
+                k = np.uint64(column_fans[np.uint64(entry)])
+                result += dot(get(column_currents, entry), (x[k], y[k], z[k]))
             block[row, column] = result
 
 

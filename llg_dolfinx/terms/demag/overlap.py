@@ -34,7 +34,7 @@ def refuse_overlap(comm: Comm, surface: Surface) -> None:
 
 
 def _winding_numbers(points: Floats, corners: Floats) -> Floats:
-    """How many more of some triangles a ray along +z leaves through than enters, from each point."""
+    """For a ray along +z from each point: the triangles that it leaves, less those it enters."""
     tree, numbers = KDTree(points[:, :2]), np.zeros(len(points))
     for first in range(0, len(corners), _BATCH):
         batch = corners[first : first + _BATCH]

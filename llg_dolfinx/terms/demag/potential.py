@@ -17,7 +17,7 @@ from ...arrays import Floats, Integers
 from ...fem.body import Body
 from ...fem.nodes import Nodes
 from ...fem.noise import normal_vectors
-from ...fem.scalar_solver import ScalarSolver, petsc_matrix
+from ...fem.scalar_solver import ScalarSolver, petsc_matrix, scalar_solver
 from ...parallel import anywhere, joined, total
 from ...progress import Progress
 from .hmatrix import Accuracy, HierarchicalMatrix
@@ -29,9 +29,10 @@ from .surface import Surface
 # longer than compressing W: up to this much for each node on the surface.
 _FACTORISATION_BUDGET = 5e4
 _SAMPLES = 24
-_BLOCK_SHARE = 0.02  # of tol
-_ROUGHNESS = 0.3
-_QUADRATURE_SHARE = 0.7
+_ROUGHNESS = 0.3  # of a potential, in cell widths
+# Of tol: what each block may add, and the integrals' relative error. Together they leave an error
+# of about tol / 2 at the worst node, on films, wires and bulk bodies alike.
+_BLOCK_SHARE, _QUADRATURE_SHARE = 0.02, 0.7
 
 
 def potential_of(body: Body, tol: float) -> "Potential":
@@ -70,12 +71,12 @@ class Potential:
 
     def __call__(self, charges: Floats) -> Floats:
         """Both are at the owned nodes. Each connected body's charges must sum to zero."""
-        u = np.zeros(len(self._sheets))
-        u[self._places] = self._solver.solve(charges, series=0)[self._own]
-        product = self._less_means(self.matrix @ self._less_means(total(self._comm, u)))
-        source = charges.copy()
-        source[self._own] -= product[self._places]
-        return self._solver.solve(source, series=1)
+        u1, on_surface = self._solver.solve(charges, series=0), np.zeros(len(self._sheets))
+        on_surface[self._places] = u1[self._own]
+        product = self.matrix @ self._less_means(total(self._comm, on_surface))
+        source = np.zeros_like(charges)
+        source[self._own] = self._less_means(product)[self._places]
+        return u1 - self._solver.solve(source, series=1)
 
     def _less_means(self, values: Floats) -> Floats:
         """W ignores a constant on any sheet, and puts no net charge there. So must its errors."""
@@ -96,10 +97,10 @@ class Potential:
 
         shares, currents = body.volumes / by_body(body.volumes), surface.currents()
         sheets = surface.sheets[surface.triangles[:, 0]]
-        samples, squares = [], 0
+        samples, squares = [], np.zeros(len(self._sheet_sizes))
         for draw in range(_SAMPLES):
             charges = np.sqrt(body.volumes) * normal_vectors(body.nodes.ids, 4, draw)[:, 0]
-            u = self._solver.solve_roughly(charges - shares * by_body(charges), 1e-4)
+            u = self._solver.solve(charges - shares * by_body(charges), rtol=1e-3)
             samples.append(self._less_means(surface.gathered(u)))
             slopes = np.einsum("tc,tca->ta", samples[-1][surface.triangles], currents)
             squares += np.bincount(sheets, surface.areas * np.vecdot(slopes, slopes)) / _SAMPLES
@@ -116,7 +117,7 @@ def _neumann_solver(
     matrix = petsc_matrix(nodes.comm, grounded, nodes.numbers, nodes.owned)
     cross_section = (2 * nodes.count**2 / on_surface) ** 0.5
     method = "cholesky" if cross_section**3 < _FACTORISATION_BUDGET * on_surface else "gamg"
-    return ScalarSolver(nodes.comm, matrix, method, "llg_demag_neumann_", series=2)
+    return scalar_solver(nodes.comm, matrix, method, "llg_demag_neumann_", series=2)
 
 
 def _bodies(nodes: Nodes, graph: sparse.csr_array) -> Integers:

@@ -59,7 +59,7 @@ class HierarchicalMatrix:
             self._double.flush()
         self.nbytes = self._single.nbytes + self._double.nbytes
         self._x, self._y = np.zeros((2, padded(len(self._order))))
-        self._row_sums = np.zeros(len(self._order))
+        self._row_sums: Floats = np.zeros(len(self._order))
         self._row_sums = self @ np.ones(len(self._order))
 
     def __matmul__(self, vector: Floats) -> Floats:

@@ -86,6 +86,8 @@ def truncated(
     r_left, r_right = _triangular_factor(weighted_left), _triangular_factor(weighted_right)
     u, s, vt = np.linalg.svd(r_left @ r_right.T)
     rank = np.count_nonzero(np.cumsum(s[::-1] ** 2) > tol**2)
+    if rank % 2 and rank < len(s) and s[rank] > 1e-3 * tol:
+        rank += 1  # terms are stored in pairs, so this one is free
     roots = np.sqrt(s[:rank, None])
     return vt[:rank] / roots @ r_right @ left, u.T[:rank] / roots @ r_left @ right
 

@@ -1,7 +1,8 @@
 """The blocks of one half of a symmetric matrix, stored in the order in which they are read.
 
 Each is read once for both of its places. Sums are in double precision whatever the entries are
-stored in, so the product is linear and symmetric to rounding.
+stored in, so the product is linear and symmetric to rounding. Rows, and terms of low rank, are
+stored and multiplied in pairs.
 """
 
 import numpy as np
@@ -9,10 +10,12 @@ from numpy.typing import DTypeLike
 
 from ....arrays import Floats, Integers
 from ....fem.compiled import compiled, inlined
+from ....fem.simd import lanes, load, load_doubles, prefetch, store, zeros_like
 from .clusters import ALIGNMENT
 
 _DENSE = -1  # in place of a rank
 _CHUNK = 4_000_000  # entries; joining all at once would need the memory twice
+_AHEAD = 1024  # entries that are fetched before their turn
 
 
 def padded(count: int) -> int:
@@ -33,7 +36,7 @@ class Blocks:
 
     def add_dense(self, row: int, column: int, block: Floats) -> None:
         """Add a block, which starts at that row and column, and its transpose."""
-        block = _widened(block)
+        block = _padded_pairs(block)
         self._add((row, len(block), column, block.shape[1], _DENSE), block)
 
     def add_diagonal(self, first: int, block: Floats) -> None:
@@ -46,9 +49,11 @@ class Blocks:
     def add_factors(self, row: int, column: int, left: Floats, right: Floats) -> None:
         """Add `left.T @ right` and its transpose."""
         if len(left):
-            left, right = _widened(left), _widened(right)
+            left, right = _padded_pairs(left), _padded_pairs(right)
             layout = row, left.shape[1], column, right.shape[1], len(left)
-            self._add(layout, np.hstack([left, right]))
+            self._add(
+                layout, np.hstack([each.reshape(len(left) // 2, -1) for each in (left, right)])
+            )
 
     def flush(self) -> None:
         """Make what was added so far part of the product."""
@@ -69,9 +74,9 @@ class Blocks:
             self.flush()
 
 
-def _widened(rows: Floats) -> Floats:
-    extra = padded(rows.shape[1]) - rows.shape[1]
-    return np.pad(rows, ((0, 0), (0, extra))) if extra else rows
+def _padded_pairs(rows: Floats) -> Floats:
+    extra = (0, len(rows) % 2), (0, padded(rows.shape[1]) - rows.shape[1])
+    return np.pad(rows, extra) if extra != ((0, 0), (0, 0)) else rows
 
 
 @compiled
@@ -80,38 +85,40 @@ def _multiply(layout: Integers, values: Floats, x: Floats, y: Floats) -> None:
     for block in range(len(layout)):
         row, rows, column, columns, rank = layout[block]
         if rank == _DENSE:
-            for i in range(row, row + rows):
-                result = _dot_and_add(values, at, x, y, column, columns, x[i])
-                y[i] += result
-                at += columns
-        for _ in range(rank):
-            from_rows = _dot(values, at, x, row, rows)
-            from_columns = _dot_and_add(values, at + rows, x, y, column, columns, from_rows)
-            _add(values, at, y, row, rows, from_columns)
-            at += rows + columns
+            for i in range(row, row + rows, 2):
+                dots = _sweep(values, at, x, y, column, columns, (x[i], x[i + 1]))
+                y[i], y[i + 1] = y[i] + dots[0], y[i + 1] + dots[1]
+                at += 2 * columns
+        for _ in range(0, rank, 2):
+            dots = _sweep(values, at, x, y, row, rows, None)
+            dots = _sweep(values, at + 2 * rows, x, y, column, columns, dots)
+            _sweep(values, at, None, y, row, rows, dots)
+            at += 2 * (rows + columns)
 
 
 @inlined
-def _dot(values: Floats, at: int, x: Floats, first: int, count: int) -> float:
-    result = 0.0
-    for i in range(np.uint64(count)):
-        result += values[np.uint64(at) + i] * x[np.uint64(first) + i]
-    return result
+def _sweep(
+    values: Floats,
+    at: int,
+    x: Floats | None,
+    y: Floats,
+    first: int,
+    count: int,
+    scales: tuple[float, float] | None,
+) -> tuple[float, float]:
+    """Return two stored vectors' products with a range of x, and add their multiples to y's.
 
-
-@inlined
-def _add(values: Floats, at: int, y: Floats, first: int, count: int, scale: float) -> None:
-    for i in range(np.uint64(count)):
-        y[np.uint64(first) + i] += scale * values[np.uint64(at) + i]
-
-
-@inlined
-def _dot_and_add(
-    values: Floats, at: int, x: Floats, y: Floats, first: int, count: int, scale: float
-) -> float:
-    result = 0.0
-    for i in range(np.uint64(count)):
-        value = values[np.uint64(at) + i]
-        result += value * x[np.uint64(first) + i]
-        y[np.uint64(first) + i] += scale * value
-    return result
+    No code is compiled for the half whose argument is None.
+    """
+    one = other = zeros_like(y)
+    for start in range(0, count, ALIGNMENT):
+        if x is not None:
+            prefetch(values, at + 2 * start + _AHEAD)
+        for i in (start, start + 4):
+            u, v = load_doubles(values, at + i), load_doubles(values, at + count + i)
+            if x is not None:
+                one, other = one + u * load(x, first + i), other + v * load(x, first + i)
+            if scales is not None:
+                store(y, first + i, load(y, first + i) + scales[0] * u + scales[1] * v)
+    (a, b, c, d), (e, f, g, h) = lanes(one), lanes(other)
+    return (a + c) + (b + d), (e + g) + (f + h)

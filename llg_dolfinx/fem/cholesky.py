@@ -1,0 +1,85 @@
+"""A sparse factorisation `A = L D L'` on one rank, for a matrix that is solved with very often.
+
+SuperLU factorises. Neighbouring columns of L have nearly the same rows, so they are stored four
+by four, and D has blocks of 4 x 4. One row number and one SIMD product then serve four entries.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..arrays import Floats, Integers
+from .compiled import compiled, inlined
+from .simd import Four, lanes, load, prefetch, store, zeros_like
+
+_AHEAD = np.uint64(512)  # entries that are fetched before their turn
+
+
+class Cholesky:
+    def __init__(self, matrix: sparse.csr_array, order: Integers) -> None:
+        """The matrix is symmetric and positive definite. `order` is one that keeps L sparse."""
+        spare = sparse.eye_array(-len(order) % 4)
+        factors = splu(
+            sparse.block_diag([matrix[order][:, order], spare], format="csc"),
+            permc_spec="NATURAL",
+            diag_pivot_thresh=0,
+            options={"SymmetricMode": True},
+        )
+        self._places = factors.perm_c[np.argsort(order)].astype(np.intp)
+        pivots, panels = factors.U.diagonal().reshape(-1, 4, 1), factors.L.T.tobsr((4, 1))
+        del factors
+        panels.sort_indices()
+
+        # A panel's first four rows are a triangle on the diagonal, which moves into D.
+        values, on_diagonal = panels.data[..., 0], panels.indptr[:-1, None] + np.arange(4)
+        inverses = np.linalg.inv(values[on_diagonal])
+        values, rows = (np.delete(each, on_diagonal, axis=0) for each in (values, panels.indices))
+        starts = panels.indptr - 4 * np.arange(len(panels.indptr))
+        self._panels = starts.astype(np.uint64), rows.astype(np.uint32), values.ravel()
+        _multiply_panels(self._panels[0], self._panels[2], inverses.ravel())
+        self._inverse_blocks = (inverses.mT @ (inverses / pivots)).ravel()
+
+    def solve(self, source: Floats) -> Floats:
+        x = np.zeros(len(self._inverse_blocks) // 4)
+        x[self._places] = source
+        _forward(*self._panels, x)
+        _backward(*self._panels, self._inverse_blocks, x)
+        return x[self._places]
+
+
+@inlined
+def _times_block(row: Floats, first: int, blocks: Floats, block: int) -> Four:
+    """Four numbers from `first` on, times a block of 4 x 4."""
+    result = zeros_like(row)
+    for i in range(4):
+        result = result + row[first + i] * load(blocks, 16 * block + 4 * i)
+    return result
+
+
+@compiled
+def _multiply_panels(starts: Integers, values: Floats, blocks: Floats) -> None:
+    for panel in range(len(starts) - 1):
+        for k in range(np.int64(starts[panel]), np.int64(starts[panel + 1])):
+            store(values, 4 * k, _times_block(values, 4 * k, blocks, panel))
+
+
+@compiled
+def _forward(starts: Integers, rows: Integers, values: Floats, x: Floats) -> None:
+    for panel in range(len(starts) - 1):
+        known = load(x, 4 * panel)
+        for k in range(starts[panel], starts[panel + 1]):
+            prefetch(values, np.uint64(4) * k + _AHEAD)
+            a, b, c, d = lanes(known * load(values, np.uint64(4) * k))
+            x[rows[k]] -= (a + c) + (b + d)
+
+
+@compiled
+def _backward(starts: Integers, rows: Integers, values: Floats, blocks: Floats, x: Floats) -> None:
+    for panel in range(len(starts) - 2, -1, -1):
+        # Two sums in turn, so that neither waits for the last product.
+        one, other = _times_block(x, 4 * panel, blocks, panel), zeros_like(x)
+        for back in range(starts[panel + 1] - starts[panel]):
+            k = starts[panel + 1] - back - np.uint64(1)
+            prefetch(values, np.uint64(4) * k - _AHEAD)
+            one, other = other, one - x[rows[k]] * load(values, np.uint64(4) * k)
+        store(x, 4 * panel, one + other)
