@@ -6,7 +6,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 import llg_dolfinx as llg
-from llg_dolfinx.solvers.frames import Frames
+from llg_dolfinx.solvers.linear.frames import Frames
 
 
 def covering(x):

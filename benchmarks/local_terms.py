@@ -3,7 +3,7 @@
 from harness import interleaved, publish
 
 import llg_dolfinx as llg
-from llg_dolfinx.terms.base import Moment
+from llg_dolfinx.terms.base import StepTime
 
 TERMS = {
     "uniaxial": llg.UniaxialAnisotropy(K=1e5, axis=(1, 2, 3)),
@@ -27,7 +27,7 @@ def evaluations(magnet, terms):
     )
     equation, h = sim.equation, sim.equation.zeros()
     # A step evaluates the field twice at one moment.
-    return lambda: [equation.field(sim.state.m, Moment(0, 1e-13, i // 2), h) for i in range(20)]
+    return lambda: [equation.field(sim.state.m, StepTime(0, 1e-13, i // 2), h) for i in range(20)]
 
 
 def main():

@@ -7,7 +7,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 import llg_dolfinx as llg
-from llg_dolfinx import parallel
+from llg_dolfinx.common import parallel
 
 STEPS = 3
 

@@ -8,7 +8,7 @@ from harness import child, interleaved, peak_megabytes, publish
 from mpi4py import MPI
 
 import llg_dolfinx as llg
-from llg_dolfinx.parallel import on_root
+from llg_dolfinx.common.parallel import on_root
 
 WORLD, ALONE = MPI.COMM_WORLD, MPI.COMM_SELF
 

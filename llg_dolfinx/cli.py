@@ -11,8 +11,8 @@ import click
 from mpi4py import MPI
 
 from . import __version__
-from .errors import ComputationError, InputError
-from .parallel import Echo, end_all_ranks, on_root, say
+from .common.errors import ComputationError, InputError
+from .common.parallel import Echo, end_all_ranks, on_root, say
 
 _PATH = click.Path(path_type=Path)
 _BAD_INPUT, _FAILED, _CANCELLED = 2, 1, 130

@@ -5,14 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from . import checks
-from .arrays import Floats
-from .errors import InputError
+from .common import checks
+from .common.arrays import Floats
+from .common.constants import MU0
+from .common.errors import InputError
+from .common.parallel import global_max, global_sum, warn
 from .fem.body import Body
-from .fem.constants import Scalar, on_cells, require
+from .fem.coefficients import Scalar, on_cells, require
 from .mesh.core import Mesh, Region, bounds
-from .parallel import largest, total, warn
-from .physics import MU0
 
 _PLAUSIBLE_METRES = 1e-10, 1e-3
 
@@ -66,7 +66,7 @@ class Magnet:
 
         # Per owned node. Gilbert's equation is linear in Ms / gamma and in alpha Ms / gamma.
         self.moments = body.lumped_mass(self.Ms)
-        self.shares = self.moments / total(body.comm, self.moments.sum())
+        self.shares = self.moments / global_sum(body.comm, self.moments.sum())
         spin = body.lumped_mass(self.Ms / cell_gamma)
         self.gamma = self.moments / spin
         self.alpha = body.lumped_mass(cell_alpha * self.Ms / cell_gamma) / spin
@@ -78,7 +78,7 @@ class Magnet:
         rate = 1.0 if self.is_reduced else self.gamma / (1 + self.alpha**2)
         self.precession = self.free * rate
         self.damping = self.precession * self.alpha
-        self.largest_Ms = largest(body.comm, self.Ms)
+        self.largest_Ms = global_max(body.comm, self.Ms)
         if not self.is_reduced:
             self._warn_of_implausible_size()
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import checks
-from .arrays import Floats
-from .errors import InputError
+from .common import checks
+from .common.arrays import Floats
+from .common.errors import InputError
 from .formats.table import read_columns
 
 _PADDING = 16

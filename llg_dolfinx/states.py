@@ -8,12 +8,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from . import checks
-from .arrays import Floats
-from .errors import InputError
-from .fem.constants import as_values
-from .fem.noise import normal_vectors
+from .common import checks
+from .common.arrays import Floats
+from .common.errors import InputError
+from .fem.coefficients import as_values
 from .fem.transfer import StoredState
+from .kernels.random import normal_vectors
 
 __all__ = ["domain_wall", "random", "read", "skyrmion", "uniform", "vortex"]
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from mpi4py import MPI
 
-from llg_dolfinx.parallel import end_all_ranks
+from llg_dolfinx.common.parallel import end_all_ranks
 
 WORLD = MPI.COMM_WORLD
 os.environ["LLG_PROGRESS"] = "0"

@@ -11,7 +11,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 import llg_dolfinx as llg
-from llg_dolfinx.parallel import joined
+from llg_dolfinx.common.parallel import global_rows
 
 WORLD = MPI.COMM_WORLD
 ROOT = Path(__file__).parent.parent
@@ -34,8 +34,8 @@ def nodal(sim, values=None):
     """Positions and vectors of all nodes, on every rank, in an order that no partition changes."""
     nodes = sim.magnet.body.nodes
     values = sim.nodal_m() if values is None else values
-    order = np.argsort(joined(sim.comm, nodes.ids))
-    return tuple(joined(sim.comm, array[: nodes.owned])[order] for array in (nodes.x, values))
+    order = np.argsort(global_rows(sim.comm, nodes.ids))
+    return tuple(global_rows(sim.comm, array[: nodes.owned])[order] for array in (nodes.x, values))
 
 
 def nodal_field(sim, name=None):

@@ -19,7 +19,7 @@ from test_formats import SAVED_AS
 import llg_dolfinx as llg
 from llg_dolfinx import cli
 from llg_dolfinx.cases.formula import Formula
-from llg_dolfinx.progress import Progress
+from llg_dolfinx.common.progress import Progress
 
 pytestmark = pytest.mark.serial
 

@@ -12,7 +12,7 @@ from mpi4py import MPI
 from scipy.spatial.transform import Rotation
 
 import llg_dolfinx as llg
-from llg_dolfinx.parallel import joined
+from llg_dolfinx.common.parallel import global_rows
 from llg_dolfinx.terms.demag import potential
 
 MS = 8e5
@@ -65,9 +65,9 @@ def simulation(mesh, m0=(0, 0, 1), tol=1e-5, **constants):
 def dense_fields(sim, states, order):
     body = sim.magnet.body
     nodes, owned = body.nodes, slice(body.owned_cells)
-    ids = joined(WORLD, nodes.with_ghosts(nodes.ids)[body.cell_nodes[owned]])
+    ids = global_rows(WORLD, nodes.with_ghosts(nodes.ids)[body.cell_nodes[owned]])
     cells = np.unique(ids, return_inverse=True)[1]
-    inputs = nodal(sim)[0], cells, joined(WORLD, sim.magnet.Ms[owned]), np.array(states)
+    inputs = nodal(sim)[0], cells, global_rows(WORLD, sim.magnet.Ms[owned]), np.array(states)
     return WORLD.bcast(dense_demag.stray_field(*inputs, order) if WORLD.rank == 0 else None)
 
 

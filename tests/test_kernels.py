@@ -67,7 +67,7 @@ def test_explicit_step_moves_the_owned_nodes_alone(owned, ghosts):
 
 
 def test_a_kernel_is_cached_until_a_file_that_it_calls_changes(tmp_path):
-    head = "from llg_dolfinx.fem.compiled import compiled, inlined\n"
+    head = "from llg_dolfinx.kernels.jit import compiled, inlined\n"
     (tmp_path / "caller.py").write_text(
         f"{head}from callee import number\n@compiled\ndef kernel(): return number()\n"
         "print(kernel(), len(kernel.stats.cache_hits))"

@@ -6,7 +6,7 @@ import ufl
 from helpers import MU0, grid, nodal, nodal_field, smooth
 
 import llg_dolfinx as llg
-from llg_dolfinx.fem.noise import normal_vectors
+from llg_dolfinx.kernels.random import normal_vectors
 
 ROTATED = (1, 1, 0), (-1, 1, 1), (1, -1, 2)
 

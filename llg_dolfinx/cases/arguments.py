@@ -11,9 +11,9 @@ from typing import Annotated, Any
 
 import pydantic
 
-from .. import checks
-from ..errors import InputError
-from ..fem.constants import Scalar, Vector
+from ..common import checks
+from ..common.errors import InputError
+from ..fem.coefficients import Scalar, Vector
 from .formula import as_constant
 
 type Keys = dict[str, tuple[Any, Any]]  # each key's annotation, and its default or `...`

@@ -10,11 +10,12 @@ from typing import Any
 
 import llg_dolfinx as llg
 
-from .. import checks, states
-from ..errors import InputError
+from .. import states
+from ..common import checks
+from ..common.errors import InputError
 from ..formats.detect import reading
 from ..mesh.core import Mesh
-from ..solvers.steppers import Stepper
+from ..solvers.stepping.steppers import Stepper
 from ..terms.base import Term
 from .arguments import Keys, keys_of, located, validated, vector
 from .formula import Formula

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..errors import InputError
-from ..physics import MU0
+from ..common import checks
+from ..common.constants import MU0
+from ..common.errors import InputError
 
 type Evaluator = Callable[[dict[str, Any]], Any]
 

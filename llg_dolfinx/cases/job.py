@@ -18,13 +18,13 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from .. import __version__
-from ..errors import ComputationError, InputError
+from ..common.errors import ComputationError, InputError
+from ..common.parallel import on_root, say
 from ..formats.atomic import replace_with
 from ..magnet import Magnet
 from ..outputs.checkpoint import Checkpoint
-from ..parallel import on_root, say
-from ..simulation import Simulation
-from ..stage import Interrupted, deferring_signals
+from ..simulation.simulation import Simulation
+from ..simulation.stage import Interrupted, deferring_signals
 from . import stages
 from .case import Case
 

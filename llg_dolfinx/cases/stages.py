@@ -7,17 +7,18 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .. import checks, export
-from ..errors import InputError
+from ..common import checks
+from ..common.errors import InputError
+from ..common.parallel import global_sum, on_root
 from ..formats.atomic import replace_with
 from ..magnet import Magnet
-from ..mode import Mode
 from ..outputs.checkpoint import Checkpoint
 from ..outputs.snapshots import Snapshots
 from ..outputs.table import Table
-from ..parallel import on_root, total
-from ..schedule import Output
-from ..simulation import Simulation
+from ..simulation import export
+from ..simulation.mode import Mode
+from ..simulation.schedule import Output
+from ..simulation.simulation import Simulation
 from ..terms.base import Field, Term
 from .arguments import located
 from .case import Case, Step
@@ -100,7 +101,7 @@ def rehearse(case: Case, magnet: Magnet, scratch: Path) -> float:
         for name in case.snapshots.get("fields", ()):
             checks.one_of("term", name, sorted(names))
     body = magnet.body
-    mesh_bytes = _BYTES_PER_CELL * total(body.comm, len(magnet.mesh.cell_regions))
+    mesh_bytes = _BYTES_PER_CELL * global_sum(body.comm, len(magnet.mesh.cell_regions))
     own_bytes = _BYTES_PER_NODE * body.nodes.count + _BYTES_PER_RANK * body.comm.size
     return float(mesh_bytes + own_bytes + sim.costly_bytes)
 

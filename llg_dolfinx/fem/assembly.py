@@ -5,8 +5,8 @@ import numpy as np
 import ufl
 from scipy import sparse
 
-from ..arrays import Floats
-from ..parallel import total
+from ..common.arrays import Floats
+from ..common.parallel import global_sum
 from .nodes import Nodes
 from .operator import Product
 
@@ -43,7 +43,7 @@ def assemble_products(
         return dolfinx.fem.assemble_matrix(local, form).data.copy()
 
     def dot(a: Floats, b: Floats) -> float:
-        return total(nodes.comm, a @ b)
+        return global_sum(nodes.comm, a @ b)
 
     # Two perpendicular directions with no symmetry are uncoupled only by an isotropic form.
     axes = np.eye(3)

@@ -8,11 +8,11 @@ import numpy as np
 import ufl
 from scipy import sparse
 
-from ..arrays import Flags, Floats
-from ..errors import InputError
+from ..common.arrays import Flags, Floats
+from ..common.errors import InputError
+from ..common.parallel import global_any
 from ..formats.data import MeshData
 from ..mesh.core import Mesh, Region, cell_corners, cells_of
-from ..parallel import anywhere
 from .assembly import assemble_matrix, assemble_vector
 from .nodes import Nodes
 
@@ -32,10 +32,10 @@ class Body:
         magnetic = np.ones(len(mesh.cell_regions), dtype=bool)
         for region in nonmagnetic:
             magnetic &= ~cells_of(mesh, region)
-        if not anywhere(self.comm, magnetic):
+        if not global_any(self.comm, magnetic):
             raise InputError("every region is non-magnetic; leave at least one magnetic")
         self.cells = np.flatnonzero(magnetic).astype(np.int32)
-        if anywhere(self.comm, ~magnetic):
+        if global_any(self.comm, ~magnetic):
             self.domain, to_whole, *_ = dolfinx.mesh.create_submesh(
                 mesh.dolfinx, self.dim, self.cells
             )

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..arrays import Floats, Integers
-from .compiled import compiled, inlined
-from .simd import Four, lanes, load, prefetch, store, zeros_like
+from ..common.arrays import Floats, Integers
+from ..kernels.jit import compiled, inlined
+from ..kernels.simd import Simd, lanes, load, prefetch, store, zeros_like
 
 _AHEAD = np.uint64(512)  # entries that are fetched before their turn
 
@@ -48,8 +48,8 @@ class Cholesky:
 
 
 @inlined
-def _times_block(row: Floats, first: int, blocks: Floats, block: int) -> Four:
-    """Four numbers from `first` on, times a block of 4 x 4."""
+def _times_block(row: Floats, first: int, blocks: Floats, block: int) -> Simd:
+    """Simd numbers from `first` on, times a block of 4 x 4."""
     result = zeros_like(row)
     for i in range(4):
         result = result + row[first + i] * load(blocks, 16 * block + 4 * i)

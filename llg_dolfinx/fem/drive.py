@@ -6,13 +6,13 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ..arrays import Flags, Floats
-from ..errors import InputError
-from ..parallel import largest, together
+from ..common.arrays import Flags, Floats
+from ..common.errors import InputError
+from ..common.parallel import global_max, together
+from ..kernels.jit import compiled
 from .assembly import assemble_vector, scale_rows
 from .body import Body
-from .compiled import compiled
-from .constants import Shape, as_values, cell_samples, pieces, variables
+from .coefficients import Shape, as_values, cell_samples, pieces, variables
 
 
 class Drive:
@@ -38,7 +38,7 @@ class Drive:
         self._current = self._steady.copy()
         self.varying: list[_Formula] = []
         self._comm, self._name, self._signed = body.comm, name, signed
-        self._gain = strength * largest(body.comm, body.lumped_mass(np.abs(weight)) / divisor)
+        self._gain = strength * global_max(body.comm, body.lumped_mass(np.abs(weight)) / divisor)
         for label, cells, part in pieces(body, name, value):
             if isinstance(part, dolfinx.fem.Function):
                 self._steady += _load(body, label, part, shape, weight * cells) / divisor[:, None]
@@ -74,7 +74,7 @@ class Drive:
             )
             size = max(np.abs(first).max(initial=0), np.abs(last).max(initial=0))
             sizes = np.maximum(sizes, [size, bend / (len(times) - 1)])
-        return self._gain * np.array([largest(self._comm, size) for size in sizes])
+        return self._gain * np.array([global_max(self._comm, size) for size in sizes])
 
 
 class _Formula:

@@ -6,12 +6,12 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ..arrays import Integers
-from ..errors import InputError
+from ..common.arrays import Integers
+from ..common.errors import InputError
+from ..common.parallel import global_any, together
 from ..mesh.core import bounds
-from ..parallel import anywhere, together
 from .body import Body
-from .constants import evaluated
+from .coefficients import evaluated
 
 
 def outer_faces(body: Body) -> tuple[Integers, Integers, Integers]:
@@ -38,7 +38,7 @@ def surface(body: Body, where: Any = None) -> ufl.Measure:
     if where is not None:
         with together(body.comm):
             chosen &= evaluated("where", where, (), centres) != 0
-    if not anywhere(body.comm, chosen):
+    if not global_any(body.comm, chosen):
         raise InputError("no face of the surface is included; check where=, and the periodic axes")
     tags = dolfinx.mesh.meshtags(body.domain, 2, faces[chosen], np.ones(chosen.sum(), np.int32))
     return ufl.Measure("ds", domain=body.domain, subdomain_data=tags, subdomain_id=1)

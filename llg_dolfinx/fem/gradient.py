@@ -5,14 +5,14 @@ import numpy as np
 import ufl
 from scipy import sparse
 
-from ..arrays import Floats, Integers
+from ..common.arrays import Floats, Integers
+from ..kernels.jit import compiled
+from ..kernels.simd import load_masked, prefetch, zeros_like
+from ..kernels.vec3 import dot, get, put
+from ..kernels.vec3_simd import components
 from .assembly import assemble_matrix
 from .body import Body
-from .compiled import compiled
-from .fours import components
 from .operator import Operator, scalar_operator
-from .simd import load_some, prefetch, zeros_like
-from .triples import dot, get, put
 
 _AHEAD = np.uint64(256)  # numbers that are fetched before their turn
 
@@ -77,7 +77,7 @@ def _times(starts: Integers, columns: Integers, values: Floats, u: Floats, out: 
         total = zeros_like(values)
         for k in range(starts[row], starts[row + 1]):
             prefetch(values, np.uint64(3) * k + _AHEAD)
-            total = total + u[columns[k]] * load_some(values, np.uint64(3) * k, 3)
+            total = total + u[columns[k]] * load_masked(values, np.uint64(3) * k, 3)
         put(out, row, components(total))
 
 
@@ -100,5 +100,5 @@ def _along(
         total, u_i = zeros_like(m), get(u, row)
         for k in range(starts[row], starts[row + 1]):
             prefetch(values, np.uint64(3) * k + _AHEAD)
-            total = total + dot(u_i, get(values, k)) * load_some(m, np.uint64(3) * columns[k], 3)
+            total = total + dot(u_i, get(values, k)) * load_masked(m, np.uint64(3) * columns[k], 3)
         put(out, row, components(total))

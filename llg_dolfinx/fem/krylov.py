@@ -5,13 +5,13 @@ from contextlib import contextmanager, nullcontext
 
 from petsc4py import PETSc
 
-from ..errors import ComputationError
-from ..parallel import anywhere
+from ..common.errors import ComputationError
+from ..common.parallel import global_any
 
 
 def has_options(comm: PETSc.Comm, prefix: str) -> bool:
     """Whether the user set any of PETSc's options under a prefix. Collective."""
-    return anywhere(
+    return global_any(
         comm.tompi4py(), any(key.startswith(prefix) for key in PETSc.Options().getAll())
     )
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 from scipy import sparse
 
-from ..arrays import Floats, Integers
+from ..common.arrays import Floats, Integers
+from ..common.parallel import Comm, global_rows
 from ..mesh.periodic import Images
-from ..parallel import Comm, joined
 
 
 class Nodes:
@@ -137,13 +137,13 @@ def _number(comm: Comm, ids: Integers, images: Images) -> tuple[Integers, Intege
     on_face = np.flatnonzero(np.isin(ids, images.points))
     classes = images.classes[np.searchsorted(images.points, ids[on_face])]
     lowest_id = np.full(len(images.points), np.iinfo(np.int64).max)
-    np.minimum.at(lowest_id, joined(comm, classes), joined(comm, ids[on_face]))
+    np.minimum.at(lowest_id, global_rows(comm, classes), global_rows(comm, ids[on_face]))
     is_master = np.ones(len(ids), dtype=bool)
     is_master[on_face] = leads = ids[on_face] == lowest_id[classes]
 
     numbers = np.cumsum(is_master) - 1 + (comm.exscan(int(is_master.sum())) or 0)
     of_class = np.zeros(len(images.points), dtype=np.int64)
-    of_class[joined(comm, classes[leads])] = joined(comm, numbers[on_face[leads]])
+    of_class[global_rows(comm, classes[leads])] = global_rows(comm, numbers[on_face[leads]])
     numbers[on_face] = of_class[classes]
     return numbers, np.flatnonzero(is_master)
 

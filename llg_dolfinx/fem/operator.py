@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 
-from ..arrays import Flags, Floats, Integers
-from .compiled import compiled, inlined
-from .fours import get_four, put_four, transposed
+from ..common.arrays import Flags, Floats, Integers
+from ..kernels.jit import compiled, inlined
+from ..kernels.simd import Simd, load, load_masked, zeros_like
+from ..kernels.vec3 import Vec3, added, dot, get
+from ..kernels.vec3_simd import load_vec3, store_vec3, transposed
 from .nodes import Nodes
-from .simd import Four, load, load_some, zeros_like
-from .triples import Triple, added, dot, get
 
-SLICE = 4  # rows that are multiplied side by side: one for each lane of a `Four`
+SLICE = 4  # rows that are multiplied side by side: one for each lane of a `Simd`
 
 
 class Packed(NamedTuple):
@@ -92,13 +92,13 @@ def pack(products: list[Product], dtype: DTypeLike = float) -> Packed:
 
 
 @inlined
-def four_rows(packed: Packed, x: Floats, row: int) -> Triple:
+def multiply_slice(packed: Packed, x: Floats, row: int) -> Vec3:
     """Of the product with x, from a row on that is a multiple of SLICE."""
-    return _four_rows(packed, packed.couplings, x, np.uint64(row) // np.uint64(SLICE))
+    return _multiply_slice(packed, packed.couplings, x, np.uint64(row) // np.uint64(SLICE))
 
 
 @inlined
-def _four_rows(packed: Packed, couplings: Floats | None, x: Floats, slice_: np.uint64) -> Triple:
+def _multiply_slice(packed: Packed, couplings: Floats | None, x: Floats, slice_: np.uint64) -> Vec3:
     """Numba drops a branch on None only if that is an argument."""
     if couplings is None:
         return _part(packed, slice_, x)
@@ -112,7 +112,7 @@ def _four_rows(packed: Packed, couplings: Floats | None, x: Floats, slice_: np.u
 
 
 @inlined
-def _part(packed: Packed, part: np.uint64, x: Floats) -> Triple:
+def _part(packed: Packed, part: np.uint64, x: Floats) -> Vec3:
     first, end = packed.starts[part], packed.starts[part + np.uint64(1)]
     if packed.reach_last[part]:
         return _sums(first, end, packed.columns, packed.values, x, True)
@@ -122,7 +122,7 @@ def _part(packed: Packed, part: np.uint64, x: Floats) -> Triple:
 @inlined
 def _sums(
     k: np.uint64, end: np.uint64, columns: Integers, values: Floats, x: Floats, careful: bool
-) -> Triple:
+) -> Vec3:
     one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)  # unsigned: no negative indices
     a = b = c = d = zeros_like(x)
     while k < end:
@@ -135,14 +135,14 @@ def _sums(
 
 
 @inlined
-def _vector(x: Floats, start: int, careful: bool) -> Four:
+def _vector(x: Floats, start: int, careful: bool) -> Simd:
     """Reading a fourth, unused number is faster, but the last node has none after it."""
-    return load_some(x, start, 3) if careful else load(x, start)
+    return load_masked(x, start, 3) if careful else load(x, start)
 
 
 @compiled
 def _multiply(packed: Packed, x: Floats, out: Floats, add: bool) -> None:
     end = len(out) // 3
     for row in range(0, end, SLICE):
-        rows = four_rows(packed, x, row)
-        put_four(out, row, end, added(rows, get_four(out, row, end)) if add else rows)
+        rows = multiply_slice(packed, x, row)
+        store_vec3(out, row, end, added(rows, load_vec3(out, row, end)) if add else rows)

@@ -4,11 +4,11 @@ import dolfinx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..common.arrays import Floats
+from ..common.errors import InputError
+from ..common.parallel import global_sum
+from ..common.simplices import barycentric, position
 from ..mesh.core import bounds
-from ..parallel import total
-from ..simplices import barycentric, position
 from .body import Body
 
 _PADDING = 1e-9  # relative to the size of the mesh
@@ -40,7 +40,7 @@ class Probe:
         self._found, first = np.unique(point[hit], return_index=True)
         self._nodes = body.cell_nodes[cell[hit[first]]]
 
-        finders = total(body.comm, np.bincount(self._found, minlength=len(points)))
+        finders = global_sum(body.comm, np.bincount(self._found, minlength=len(points)))
         self._weights = weights[hit[first]] / finders[self._found, None]
         self.inside = finders > 0
 
@@ -56,7 +56,7 @@ class Probe:
         """From vectors at the local nodes."""
         result = np.zeros((len(self.points), 3))
         result[self._found] = np.einsum("pc,pca->pa", self._weights, values[self._nodes])
-        return total(self._comm, result)
+        return global_sum(self._comm, result)
 
 
 def _checked(points: ArrayLike, dim: int) -> Floats:

@@ -6,9 +6,9 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
-from ..arrays import Floats, Integers
-from ..errors import ComputationError
-from ..parallel import Comm, anywhere, joined, total
+from ..common.arrays import Floats, Integers
+from ..common.errors import ComputationError
+from ..common.parallel import Comm, global_any, global_rows, global_sum
 from .cholesky import Cholesky
 from .krylov import Krylov, check_converged, has_options
 
@@ -22,7 +22,7 @@ def petsc_matrix(
     comm: Comm, matrix: sparse.csr_array, numbers: Integers, owned_columns: int
 ) -> PETSc.Mat:
     """A distributed matrix from this rank's rows, whose columns have the given global numbers."""
-    columns = int(total(comm, owned_columns))
+    columns = int(global_sum(comm, owned_columns))
     rows = sparse.csr_array(
         (matrix.data.copy(), numbers[matrix.indices], matrix.indptr), (matrix.shape[0], columns)
     )
@@ -70,8 +70,8 @@ class _Copied:
         self._comm, self._own = comm, slice(*matrix.getOwnershipRange())
         self._counts = np.diff(matrix.getOwnershipRanges()).tolist()
         starts, columns, values = matrix.getValuesCSR()
-        starts = np.append(0, joined(comm, np.diff(starts)).cumsum()).astype(PETSc.IntType)
-        csr = starts, joined(comm, columns), joined(comm, values)
+        starts = np.append(0, global_rows(comm, np.diff(starts)).cumsum()).astype(PETSc.IntType)
+        csr = starts, global_rows(comm, columns), global_rows(comm, values)
         whole = PETSc.Mat().createAIJ(matrix.size, csr=csr, comm=PETSc.COMM_SELF)
         try:
             self._factors = Cholesky(
@@ -112,7 +112,7 @@ class _Petsc:
         self._comm, self._iterates = comm, defaults["ksp_type"] != "preonly"
 
     def solve(self, source: Floats, series: int = 0, rtol: float = _RTOL) -> Floats:
-        if self._iterates and anywhere(self._comm, not np.isfinite(source.sum())):
+        if self._iterates and global_any(self._comm, not np.isfinite(source.sum())):
             return np.full_like(source, np.nan)  # or it would spoil the solves that follow
         with self._source.getBuffer() as scaled:
             np.multiply(source, self._scale, out=scaled)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..common.arrays import Floats
+from ..common.errors import InputError
+from ..common.parallel import on_root, warn
+from ..common.simplices import barycentric, position
 from ..formats.data import GridData, MeshData
-from ..parallel import on_root, warn
-from ..simplices import barycentric, position
 from .body import Body
 
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..errors import InputError
+from ..common.arrays import Floats, Integers
+from ..common.errors import InputError
 from .data import MeshData
 from .source import CUT_SHORT
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..errors import InputError
+from ..common.arrays import Floats, Integers
+from ..common.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..simplices import cell_volumes, edge_lengths
+from ..common.simplices import cell_volumes, edge_lengths
 from .data import GridData, MeshData
 
 

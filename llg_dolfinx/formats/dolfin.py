@@ -5,8 +5,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..common.arrays import Floats
+from ..common.errors import InputError
 from .cells import Block, mesh_from
 from .data import MeshData
 from .source import CUT_SHORT, Source, integers, numbers, require_room

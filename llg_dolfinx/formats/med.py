@@ -3,7 +3,7 @@
 meshio fails on a family with no group, and on an accent in a group's name.
 """
 
-from ..errors import InputError
+from ..common.errors import InputError
 from .cells import Block, mesh_from
 from .data import MeshData
 from .hdf5 import open_hdf5

@@ -6,7 +6,7 @@ version 2, where Gmsh merges physical groups that share an elementary tag.
 
 import re
 
-from ..errors import InputError
+from ..common.errors import InputError
 from .data import MeshData
 from .gmsh_model import current_mesh, new_model
 from .source import CUT_SHORT, Source, require_room

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..errors import InputError
+from ..common.errors import InputError
 from .cells import Block, mesh_from
 from .data import MeshData
 from .source import CUT_SHORT, Lines, Source, integers

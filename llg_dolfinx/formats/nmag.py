@@ -1,6 +1,6 @@
 """Nmag's .nmesh and .nmesh.h5 files."""
 
-from ..arrays import Floats, Integers
+from ..common.arrays import Floats, Integers
 from .cells import Block, mesh_from
 from .data import MeshData
 from .hdf5 import open_hdf5

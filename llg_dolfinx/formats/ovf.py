@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..common.arrays import Floats
+from ..common.errors import InputError
 from .data import GridData
 from .source import CUT_SHORT, Source, decode, numbers, require_room
 

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..errors import InputError
+from ..common.arrays import Floats, Integers
+from ..common.errors import InputError
 
 CUT_SHORT = "the file is cut short or damaged; copy or export it again"
 UNFINISHED_LINE = (

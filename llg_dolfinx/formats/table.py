@@ -6,8 +6,8 @@ import os
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..common.arrays import Floats
+from ..common.errors import InputError
 from .detect import reading
 
 

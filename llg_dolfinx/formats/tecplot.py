@@ -8,8 +8,8 @@ import re
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..common.arrays import Floats
+from ..common.errors import InputError
 from .cells import Block, mesh_from, region_array, shape_named
 from .data import MeshData
 from .source import CUT_SHORT, UNFINISHED_LINE, Source, integers, numbers, require_room

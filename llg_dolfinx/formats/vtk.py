@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ..errors import InputError
+from ..common.errors import InputError
 from .cells import Block, mesh_from, regions_among, shape_named
 from .data import MeshData
 from .source import CUT_SHORT, Source, require_room

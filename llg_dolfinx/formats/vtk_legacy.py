@@ -2,7 +2,7 @@
 
 import re
 
-from ..errors import InputError
+from ..common.errors import InputError
 from .data import MeshData
 from .source import UNFINISHED_LINE, Source, require_room
 from .with_meshio import blocks_of, mesh_of, quietly

@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ..arrays import Integers
-from ..errors import InputError
+from ..common.arrays import Integers
+from ..common.errors import InputError
 from .cells import Block, shape_named
 from .data import MeshData
 from .hdf5 import load_h5py

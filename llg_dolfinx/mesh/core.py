@@ -11,12 +11,12 @@ import numpy as np
 import ufl
 from mpi4py import MPI
 
-from .. import checks
-from ..arrays import Flags, Floats, Integers
-from ..errors import InputError
+from ..common import checks
+from ..common.arrays import Flags, Floats, Integers
+from ..common.errors import InputError
+from ..common.parallel import Comm, global_max, global_min, global_rows, together
+from ..common.simplices import refuse_degenerate_cells
 from ..formats.data import MeshData
-from ..parallel import Comm, joined, largest, smallest, together
-from ..simplices import refuse_degenerate_cells
 from .periodic import Images, match_faces
 
 type Region = str | int
@@ -99,7 +99,7 @@ def cell_corners(domain: dolfinx.mesh.Mesh) -> Floats:
 
 def bounds(comm: Comm, points: Floats) -> Floats:
     """The lowest and the highest corner of the box around every rank's points."""
-    return np.array([[end(comm, axis) for axis in points.T] for end in (smallest, largest)])
+    return np.array([[end(comm, axis) for axis in points.T] for end in (global_min, global_max)])
 
 
 def from_dolfinx(
@@ -163,7 +163,9 @@ def from_data(comm: Comm, data: MeshData | None, unit: float, periodic: str) -> 
 
 def _regions_present(comm: Comm, ids: Integers, names: Mapping[Any, int]) -> dict[Region, int]:
     name_of = {id_: name for name, id_ in names.items()}
-    return {name_of.get(id_, id_): id_ for id_ in np.unique(joined(comm, np.unique(ids))).tolist()}
+    return {
+        name_of.get(id_, id_): id_ for id_ in np.unique(global_rows(comm, np.unique(ids))).tolist()
+    }
 
 
 def _refuse_unsupported(mesh: dolfinx.mesh.Mesh) -> None:

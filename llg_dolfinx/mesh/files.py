@@ -4,10 +4,10 @@ import os
 
 from mpi4py import MPI
 
-from .. import checks
-from ..errors import InputError
+from ..common import checks
+from ..common.errors import InputError
+from ..common.parallel import Comm, on_root, warn
 from ..formats.data import MeshData
-from ..parallel import Comm, on_root, warn
 from .core import Mesh, from_data
 
 

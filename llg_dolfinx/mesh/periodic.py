@@ -5,10 +5,10 @@ from typing import NamedTuple
 import dolfinx
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..errors import InputError
-from ..parallel import Comm, joined
-from ..simplices import position
+from ..common.arrays import Floats, Integers
+from ..common.errors import InputError
+from ..common.parallel import Comm, global_rows
+from ..common.simplices import position
 
 _TOLERANCE = 1e-8  # relative to the size of the mesh
 
@@ -31,9 +31,9 @@ def match_faces(comm: Comm, domain: dolfinx.mesh.Mesh, periodic: str, box: Float
     axes = sorted({known.index(axis) for axis in periodic})
     tolerance = _TOLERANCE * np.max(box[1] - box[0])
     on_a_face = (np.abs(domain.geometry.x[:, None] - box)[..., axes] < tolerance).any(axis=(1, 2))
-    indices = joined(comm, np.asarray(domain.geometry.input_global_indices)[on_a_face])
+    indices = global_rows(comm, np.asarray(domain.geometry.input_global_indices)[on_a_face])
     points, first = np.unique(indices, return_index=True)
-    x = joined(comm, domain.geometry.x[on_a_face])[first]
+    x = global_rows(comm, domain.geometry.x[on_a_face])[first]
 
     classes = np.arange(len(points))
     for axis in axes:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Floats
-from ..errors import InputError
+from ..common import checks
+from ..common.arrays import Floats
+from ..common.errors import InputError
 
 MAX_CELLS = 30_000_000
 _BYTES_PER_CELL = 600

@@ -7,8 +7,8 @@ import dolfinx
 import numpy as np
 from mpi4py import MPI
 
-from ..arrays import Floats
-from ..parallel import Comm
+from ..common.arrays import Floats
+from ..common.parallel import Comm
 from .core import Mesh, from_dolfinx
 from .size import MAX_CELLS, lengths, refuse_too_many
 

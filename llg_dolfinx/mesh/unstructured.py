@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from .. import checks
+from ..common import checks
+from ..common.parallel import Comm, on_root
 from ..formats.data import MeshData
 from ..formats.gmsh_model import current_mesh, new_model
-from ..parallel import Comm, on_root
 from .core import Mesh, from_data
 from .size import MAX_CELLS, lengths, refuse_too_many
 

@@ -11,17 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import __version__
-from ..errors import InputError
+from ..common.errors import InputError
+from ..common.parallel import global_sum, on_root, together
 from ..fem.nodes import Nodes
 from ..formats import checkpoint as layout
 from ..formats.atomic import replacing
 from ..formats.data import MeshData
 from ..formats.detect import reading
-from ..parallel import on_root, together, total
-from ..schedule import Output
-from ..simulation import Simulation
-from ..stage import Stage
-from ..terms.base import Moment
+from ..simulation.schedule import Output
+from ..simulation.simulation import Simulation
+from ..simulation.stage import Stage
+from ..terms.base import StepTime
 
 _AS_IT_WAS = "set the simulation up as it was, or give the checkpoint as m0 to a new one"
 # Differences of energy that the partition, rounding and compression can make: over the energy
@@ -170,7 +170,8 @@ def _means(sim: Simulation) -> dict[str, float]:
         "Ms": magnet.moments / magnet.body.volumes,
     }
     return {
-        name: float(total(sim.comm, magnet.shares @ values)) for name, values in constants.items()
+        name: float(global_sum(sim.comm, magnet.shares @ values))
+        for name, values in constants.items()
     }
 
 
@@ -178,12 +179,12 @@ def _mesh_figures(sim: Simulation) -> dict[str, Any]:
     body, mesh = sim.magnet.body, sim.magnet.mesh
     return {
         "nodes": body.nodes.count,
-        "cells": int(total(sim.comm, body.owned_cells)),
+        "cells": int(global_sum(sim.comm, body.owned_cells)),
         "region_cells": {
-            str(key): int(total(sim.comm, body.cells_of(key)[: body.owned_cells].sum()))
+            str(key): int(global_sum(sim.comm, body.cells_of(key)[: body.owned_cells].sum()))
             for key in mesh.regions
         },
-        "pinned_nodes": int(total(sim.comm, (~sim.magnet.free).sum())),
+        "pinned_nodes": int(global_sum(sim.comm, (~sim.magnet.free).sum())),
         "unit": mesh.unit,
         "periodic": "".join(sorted(set(mesh.periodic))),
         "region_names": {name: id_ for name, id_ in mesh.regions.items() if isinstance(name, str)},
@@ -211,7 +212,7 @@ def _require_same_terms(
     if set(now) != set(then):
         raise InputError(f"the terms were {sorted(then)} and are {sorted(now)}; {_AS_IT_WAS}")
     moments = magnet.mu0 * magnet.body.volume_unit * magnet.moments
-    natural = magnet.largest_Ms * total(sim.comm, moments.sum())
+    natural = magnet.largest_Ms * global_sum(sim.comm, moments.sum())
     for name in (corrected := _corrected_terms(sim, record)):
         now[name] = then[name]  # the difference is ours, not the user's
     if len(corrected) == 1 and "lagged" in nodal:
@@ -219,7 +220,7 @@ def _require_same_terms(
         times = record["stepper"]["times"]["lagged"]
         if math.isclose(max(times), record["t"]):
             work = np.vecdot(nodal["m"], nodal["lagged"][:, np.argmax(times)])
-            now[corrected[0]] = total(sim.comm, -moments @ work / 2)
+            now[corrected[0]] = global_sum(sim.comm, -moments @ work / 2)
     for name, energy in now.items():
         term = sim.terms[name]
         slack = natural * (
@@ -235,7 +236,7 @@ def _require_same_terms(
 def _correct_lagged_history(sim: Simulation) -> None:
     """Shift an older release's stray fields to meet this one's, so that the steps see no jump."""
     history = sim.control.scheme.histories["lagged"]
-    now = sim.equation.evaluate(sim.equation.lagged, sim.state.m, Moment(sim.t))
+    now = sim.equation.evaluate(sim.equation.lagged, sim.state.m, StepTime(sim.t))
     history.values += now - history.values[history.times.argmax()]
 
 

@@ -3,8 +3,8 @@
 from abc import abstractmethod
 from functools import cached_property
 
-from ..schedule import Output
-from ..simulation import Simulation
+from ..simulation.schedule import Output
+from ..simulation.simulation import Simulation
 
 
 class Series(Output):

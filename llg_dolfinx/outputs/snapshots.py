@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from .. import checks
-from ..errors import InputError
+from ..common import checks
+from ..common.errors import InputError
+from ..common.parallel import on_root, together
 from ..formats.atomic import replace_with
 from ..formats.vtk_writer import pvd, pvtu, vtu
-from ..parallel import on_root, together
-from ..simulation import Simulation
+from ..simulation.simulation import Simulation
 from .series import Series
 
 

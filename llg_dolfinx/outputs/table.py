@@ -5,13 +5,13 @@ import io
 import os
 from collections.abc import Callable, Sequence
 
-from .. import checks
-from ..errors import InputError
+from ..common import checks
+from ..common.errors import InputError
+from ..common.parallel import global_any, on_root
 from ..fem.probe import Probe
 from ..formats.atomic import replace_with
 from ..mesh.core import Region
-from ..parallel import anywhere, on_root
-from ..simulation import Simulation
+from ..simulation.simulation import Simulation
 from .series import Series
 
 _COLUMNS: dict[str, Callable[[Simulation], float]] = {
@@ -59,7 +59,7 @@ class Table(Series):
         body = sim.magnet.body
         if self._regions is True:
             known = sim.magnet.mesh.regions
-            self._means = [key for key in known if anywhere(sim.comm, body.cells_of(key))]
+            self._means = [key for key in known if global_any(sim.comm, body.cells_of(key))]
         else:
             self._means = list(self._regions or ())
         if len(self._points):

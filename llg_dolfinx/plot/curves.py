@@ -7,7 +7,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ..arrays import Floats
+from ..common.arrays import Floats
 from ..formats.table import read_columns
 
 

@@ -8,10 +8,10 @@ from typing import Any, Protocol
 from mpi4py import MPI
 from PIL import Image
 
-from .. import checks
-from ..errors import InputError
+from ..common import checks
+from ..common.errors import InputError
+from ..common.parallel import Comm, on_root
 from ..formats.data import GridData, MeshData
-from ..parallel import Comm, on_root
 
 type File = str | os.PathLike[str]
 

@@ -9,9 +9,9 @@ from matplotlib.colors import hsv_to_rgb
 from PIL import Image
 from vtkmodules.vtkCommonCore import vtkObject
 
-from .. import checks
-from ..arrays import Floats
-from ..errors import InputError
+from ..common import checks
+from ..common.arrays import Floats
+from ..common.errors import InputError
 from ..formats.data import GridData, MeshData
 
 _SIZE = 900, 640

@@ -11,16 +11,16 @@ from petsc4py import PETSc
 from scipy.linalg import eigvalsh
 from slepc4py import SLEPc
 
-from ..arrays import Complexes, Floats
-from ..errors import ComputationError
+from ..common.arrays import Complexes, Floats
+from ..common.errors import ComputationError
+from ..common.parallel import global_max, global_sum, warn
 from ..fem.krylov import Krylov
-from ..fem.noise import normal_vectors
-from ..parallel import largest, total, warn
-from ..terms.base import Moment
+from ..kernels.random import normal_vectors
+from ..terms.base import StepTime
 from .equation import Equation, State
-from .frames import Frames
-from .shells import Shell, shell_matrix
-from .smoother import Smoother
+from .linear.frames import Frames
+from .linear.preconditioner import ExchangePreconditioner
+from .linear.shells import Shell, shell_matrix
 
 _SHIFT = 1e-3  # over gamma Ms; off the imaginary axis, so that a mode of zero frequency is no pole
 _TOLERANCE = 1e-6
@@ -35,12 +35,12 @@ class Linearisation:
         magnet = self._magnet = equation.magnet
         self._frames = Frames(magnet.free)
         self._frames.follow(state.m)
-        h = equation.field(state.m, Moment(state.t), equation.zeros())
+        h = equation.field(state.m, StepTime(state.t), equation.zeros())
         self._along = np.where(magnet.free, np.vecdot(state.m[: len(h)], h), magnet.largest_Ms)
         self._gamma = np.ones(len(h)) if magnet.is_reduced else magnet.gamma
-        self._shift = _SHIFT * magnet.largest_Ms * largest(equation.comm, self._gamma)
-        self._smoother = Smoother(equation)
-        self._smoother.prepare(3 / magnet.largest_Ms)
+        self._shift = _SHIFT * magnet.largest_Ms * global_max(equation.comm, self._gamma)
+        self._preconditioner = ExchangePreconditioner(equation)
+        self._preconditioner.prepare(3 / magnet.largest_Ms)
         self._local = self._nodes.vectors()
 
         matrix = shell_matrix(self._nodes, self._shifted)
@@ -61,7 +61,7 @@ class Linearisation:
         hessian = np.array([self._hessian(row.view(complex)).view(float) for row in basis])
         rates = (1j * self._gamma * hessian.view(complex)).view(float)
         gram, projected, energy = (
-            total(comm, basis * weights @ rows.T) for rows in (basis, rates, hessian)
+            global_sum(comm, basis * weights @ rows.T) for rows in (basis, rates, hessian)
         )
         values, vectors = comm.bcast(np.linalg.eig(np.linalg.solve(gram, projected)))
 
@@ -80,7 +80,7 @@ class Linearisation:
     def _slow_subspace(self, count: int) -> Floats:
         """Rows that span the slowest modes. One Krylov space holds only one of several modes that
         share a frequency, so it searches on from new vectors until nothing slower turns up."""
-        free = int(total(self._nodes.comm, self._magnet.free.sum()))
+        free = int(global_sum(self._nodes.comm, self._magnet.free.sum()))
         if 2 * free <= 4 * count + 4 * _SPARE:
             numbers = np.cumsum(self._magnet.free.repeat(2)) - 1
             numbers += self._nodes.comm.exscan(2 * int(self._magnet.free.sum())) or 0
@@ -145,20 +145,20 @@ class Linearisation:
         out[:] = self._hessian(z) + 1j * self._shift / self._gamma * z
 
     def _hessian(self, z: Complexes) -> Complexes:
-        equation, moment, m = self._equation, Moment(self._state.t), self._state.m
+        equation, when, m = self._equation, StepTime(self._state.t), self._state.m
         change = self._frames.to_space(z, self._local)
         self._nodes.update_ghosts(change)
-        h = equation.evaluate(equation.lagged, change, moment)
+        h = equation.evaluate(equation.lagged, change, when)
         equation.operator.apply(change, h, add=True)
-        if equation.explicit and (size := 1e5 * largest(equation.comm, np.abs(change))) > 0:
+        if equation.explicit and (size := 1e5 * global_max(equation.comm, np.abs(change))) > 0:
             ahead, behind = (
-                equation.evaluate(equation.explicit, m + change / s, moment) for s in (size, -size)
+                equation.evaluate(equation.explicit, m + change / s, when) for s in (size, -size)
             )
             h += (ahead - behind) * (size / 2)
         return self._along * z - self._frames.to_plane(h, np.empty_like(z))
 
     def _precondition(self, z: Complexes, out: Complexes) -> None:
-        self._smoother.apply_in_plane(self._frames, z, out)
+        self._preconditioner.apply_in_plane(self._frames, z, out)
 
     def _in_space(self, coordinates: Complexes) -> Complexes:
         real, imag = (

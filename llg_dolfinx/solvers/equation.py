@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..common.arrays import Floats
+from ..common.parallel import global_max
 from ..fem.operator import Operator
 from ..magnet import Magnet
-from ..parallel import largest
-from ..terms.base import Field, Moment, OperatorField, Treatment
+from ..terms.base import Field, OperatorField, StepTime, Treatment
 from .updates import explicit_increment
 
 
@@ -33,31 +33,31 @@ class Equation:
         self.lagged = self._treated(Treatment.LAGGED)
         self.steady: Floats | None = None
         if steady := self._treated(Treatment.STEADY):
-            self.steady = self.evaluate(steady, self.nodes.vectors(), Moment(0.0))
+            self.steady = self.evaluate(steady, self.nodes.vectors(), StepTime(0.0))
 
     def zeros(self) -> Floats:
         return np.zeros((self.nodes.owned, 3))
 
-    def evaluate(self, fields: Iterable[Field], m: Floats, moment: Moment) -> Floats:
+    def evaluate(self, fields: Iterable[Field], m: Floats, when: StepTime) -> Floats:
         h = self.zeros()
         for field in fields:
-            field.add_to(h, m, moment)
+            field.add_to(h, m, when)
         return h
 
-    def field(self, m: Floats, moment: Moment, out: Floats, lagged: Floats | None = None) -> Floats:
+    def field(self, m: Floats, when: StepTime, out: Floats, lagged: Floats | None = None) -> Floats:
         """The whole effective field. `lagged`, if given, stands in for the lagged fields."""
-        self.field_without_operator(m, moment, out, lagged)
+        self.field_without_operator(m, when, out, lagged)
         self.operator.apply(m, out, add=True)
         return out
 
     def field_without_operator(
-        self, m: Floats, moment: Moment, out: Floats, lagged: Floats | None = None
+        self, m: Floats, when: StepTime, out: Floats, lagged: Floats | None = None
     ) -> Floats:
         np.copyto(out, 0.0 if self.steady is None else self.steady)
         if lagged is not None:
             out += lagged
         for field in self.explicit if lagged is not None else self.explicit + self.lagged:
-            field.add_to(out, m, moment)
+            field.add_to(out, m, when)
         return out
 
     def velocity(self, m: Floats, h: Floats) -> Floats:
@@ -68,7 +68,7 @@ class Equation:
     def largest_torque(self, m: Floats, h: Floats) -> float:
         """The largest |m x H| at any node that is free to move."""
         torques = np.linalg.norm(np.cross(m[: len(h)], h), axis=1)
-        return largest(self.comm, torques * self.magnet.free)
+        return global_max(self.comm, torques * self.magnet.free)
 
     def _treated(self, treatment: Treatment) -> list[Field]:
         return [field for field in self.fields if field.treatment is treatment]

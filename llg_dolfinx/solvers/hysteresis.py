@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Floats
-from ..errors import InputError
-from ..fem.constants import as_values
+from ..common import checks
+from ..common.arrays import Floats
+from ..common.errors import InputError
+from ..fem.coefficients import as_values
 from ..magnet import Magnet
-from ..terms.base import Field, Moment, Term
+from ..terms.base import Field, StepTime, Term
 
 _JUMP = 0.1  # the least sudden change in <m> that counts as switching
 
@@ -57,7 +57,7 @@ class _Uniform(Field):
         super().__init__(magnet)
         self._H = H
 
-    def add_to(self, h: Floats, m: Floats, moment: Moment) -> None:
+    def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
         h += self._H
 
     def energy(self, m: Floats, t: float) -> float:

@@ -11,16 +11,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import ComputationError
-from ..fem.compiled import compiled
-from ..fem.noise import normal_vectors
-from ..fem.triples import dot, get, plus, put, scaled, weighted_dot
-from ..parallel import largest, total, warn
-from ..terms.base import Moment
+from ..common.arrays import Floats
+from ..common.errors import ComputationError
+from ..common.parallel import global_max, global_sum, warn
+from ..kernels.jit import compiled
+from ..kernels.random import normal_vectors
+from ..kernels.vec3 import add_scaled, dot, get, put, scaled, weighted_dot
+from ..terms.base import StepTime
 from . import updates
 from .equation import Equation, State
-from .smoother import Smoother
+from .linear.preconditioner import ExchangePreconditioner
 
 _MEMORY = 8
 _LARGEST_TURN = 0.25  # of any node in one iteration, so that no barrier is jumped
@@ -53,8 +53,8 @@ class Minimiser:
         magnet = equation.magnet
         self._free = magnet.free
         self._shares = magnet.shares
-        self._smoother = Smoother(equation)
-        self._smoother.prepare(1 / (_SOFTNESS * magnet.largest_Ms))
+        self._preconditioner = ExchangePreconditioner(equation)
+        self._preconditioner.prepare(1 / (_SOFTNESS * magnet.largest_Ms))
         self._h, self._smoothed = equation.zeros(), self._nodes.vectors()
         self._iterations = 0
 
@@ -72,7 +72,7 @@ class Minimiser:
             trial = State(self._nudged(state.m, attempt), state.t)
             outcome = self._descend(trial, watch, home=state.m)
             trial_energy, _ = self._energy(trial)
-            moved = largest(self._nodes.comm, np.abs(trial.m - state.m))
+            moved = global_max(self._nodes.comm, np.abs(trial.m - state.m))
             if moved < _NUDGE / 4 or not trial_energy < energy - _SAME_ENERGY * scale:
                 break
             state.m[:], energy, (torque, stalled) = trial.m, trial_energy, outcome
@@ -106,7 +106,10 @@ class Minimiser:
         scale = 1 / self._equation.magnet.largest_Ms
         force, torque = self._force(state.m, state.t)
         while torque > self.tol:
-            if home is not None and largest(self._nodes.comm, np.abs(state.m - home)) < _NUDGE / 50:
+            if (
+                home is not None
+                and global_max(self._nodes.comm, np.abs(state.m - home)) < _NUDGE / 50
+            ):
                 break
             if self._iterations >= limit or not math.isfinite(torque):
                 break
@@ -119,7 +122,7 @@ class Minimiser:
                     return torque, True
                 lowest_energy, lowest_torque, last_gain = energy, torque, self._iterations
             step = self._direction(state.m, force, pairs, scale)
-            step *= min(1, _LARGEST_TURN / largest(self._nodes.comm, np.abs(step)))
+            step *= min(1, _LARGEST_TURN / global_max(self._nodes.comm, np.abs(step)))
             slope = self._dot(force, step)
             for _ in range(10):
                 m = self._moved(state.m, step)
@@ -155,21 +158,21 @@ class Minimiser:
 
     def _force(self, m: Floats, t: float) -> tuple[Floats, float]:
         self._iterations += 1
-        force = self._across(m, self._equation.field(m, Moment(t), self._h))
-        return force, math.sqrt(largest(self._nodes.comm, np.einsum("na,na->n", force, force)))
+        force = self._across(m, self._equation.field(m, StepTime(t), self._h))
+        return force, math.sqrt(global_max(self._nodes.comm, np.einsum("na,na->n", force, force)))
 
     def _energy(self, state: State) -> tuple[float, float]:
         """The total, and a size against which a difference in it counts."""
         magnet = self._equation.magnet
         shares = [field.energy(state.m, state.t) for field in self._equation.fields]
         natural = magnet.mu0 * magnet.largest_Ms * magnet.moments.sum() * magnet.body.volume_unit
-        energy, scale = total(self._nodes.comm, [sum(shares), natural]).tolist()
+        energy, scale = global_sum(self._nodes.comm, [sum(shares), natural]).tolist()
         return energy, scale
 
     def _nudged(self, m: Floats, attempt: int) -> Floats:
         """Turn m a little, both as a whole and in a smooth random pattern."""
         pattern = self._precondition(normal_vectors(self._nodes.ids, seed=1, draw=attempt))
-        pattern /= largest(self._nodes.comm, np.abs(pattern))
+        pattern /= global_max(self._nodes.comm, np.abs(pattern))
         whole = normal_vectors(np.zeros(1, dtype=int), seed=2, draw=attempt)
         return self._moved(m, self._across(m, _NUDGE * (pattern + whole / np.abs(whole).max()) / 2))
 
@@ -180,7 +183,7 @@ class Minimiser:
         return new
 
     def _precondition(self, vectors: Floats) -> Floats:
-        self._smoother.apply(vectors, self._smoothed)
+        self._preconditioner.apply(vectors, self._smoothed)
         return self._smoothed[: len(vectors)].copy()
 
     def _across(self, m: Floats, vectors: Floats) -> Floats:
@@ -189,11 +192,11 @@ class Minimiser:
         return out
 
     def _dot(self, a: Floats, b: Floats) -> float:
-        return float(total(self._nodes.comm, weighted_dot(self._shares, a.ravel(), b.ravel())))
+        return float(global_sum(self._nodes.comm, weighted_dot(self._shares, a.ravel(), b.ravel())))
 
 
 @compiled
 def _tangent_parts(m: Floats, free: Floats, vectors: Floats, out: Floats) -> None:
     for i in range(len(free)):
         m_i, vector = get(m, i), get(vectors, i)
-        put(out, i, scaled(1.0 if free[i] else 0.0, plus(vector, -dot(m_i, vector), m_i)))
+        put(out, i, scaled(1.0 if free[i] else 0.0, add_scaled(vector, -dot(m_i, vector), m_i)))

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..parallel import largest, smallest, total
-from ..simplices import edge_lengths
+from ..common.parallel import global_max, global_min, global_sum
+from ..common.simplices import edge_lengths
 from .equation import Equation
-from .stability import stable_step
+from .stepping.stability import stable_step
 
 
 @dataclass(frozen=True)
@@ -60,11 +60,11 @@ def mesh_report(equation: Equation) -> MeshReport:
     positive = np.count_nonzero(is_positive & (stiffness.row != stiffness.col))
     return MeshReport(
         nodes=body.nodes.count,
-        cells=int(total(comm, body.owned_cells)),
-        edges=int(total(comm, np.count_nonzero(mass.row != mass.col))) // 2,
-        volume=float(total(comm, body.volumes.sum())),
-        shortest_edge=smallest(comm, lengths),
-        longest_edge=largest(comm, lengths),
-        positive_edges=int(total(comm, positive)) // 2,
+        cells=int(global_sum(comm, body.owned_cells)),
+        edges=int(global_sum(comm, np.count_nonzero(mass.row != mass.col))) // 2,
+        volume=float(global_sum(comm, body.volumes.sum())),
+        shortest_edge=global_min(comm, lengths),
+        longest_edge=global_max(comm, lengths),
+        positive_edges=int(global_sum(comm, positive)) // 2,
         stable_step=stable_step(equation, lambda z: 1 + z),
     )

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..common.arrays import Floats
 from ..fem.drive import Drive
 from ..fem.operator import Operator
-from ..fem.triples import weighted_dot
+from ..kernels.vec3 import weighted_dot
 from ..magnet import Magnet
 
 
-class Moment(NamedTuple):
+class StepTime(NamedTuple):
     """When a field is asked for. Outside a time step, dt is 0."""
 
     t: float
@@ -43,7 +43,7 @@ class Field(ABC):
         self.nodes = magnet.body.nodes
 
     @abstractmethod
-    def add_to(self, h: Floats, m: Floats, moment: Moment) -> None:
+    def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
         """Add the field at the owned nodes to h. The ghosts of m are up to date."""
 
     def energy(self, m: Floats, t: float) -> float:
@@ -53,7 +53,7 @@ class Field(ABC):
     def potential_energy(self, m: Floats, t: float) -> float:
         """This rank's share of the integral of -mu0 Ms m . H, in joules."""
         magnet, h = self.magnet, np.zeros((self.nodes.owned, 3))
-        self.add_to(h, m, Moment(t))
+        self.add_to(h, m, StepTime(t))
         work = weighted_dot(magnet.moments, m.ravel(), h.ravel())
         return float(-magnet.mu0 * magnet.body.volume_unit * work)
 
@@ -65,7 +65,7 @@ class OperatorField(Field):
         super().__init__(magnet)
         self.operator = operator
 
-    def add_to(self, h: Floats, m: Floats, moment: Moment) -> None:
+    def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
         self.operator.apply(m, h, add=True)
 
 

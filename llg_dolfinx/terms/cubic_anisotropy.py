@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import ufl
 
-from ..errors import InputError
-from ..fem.constants import Scalar, Vector, directions, require
+from ..common.errors import InputError
+from ..fem.coefficients import Scalar, Vector, directions, require
 from ..magnet import Magnet
 from ..mesh.core import Region
 from .base import Field

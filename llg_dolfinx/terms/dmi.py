@@ -2,8 +2,8 @@ from dataclasses import dataclass
 
 import ufl
 
-from .. import checks
-from ..fem.constants import Scalar
+from ..common import checks
+from ..fem.coefficients import Scalar
 from .local import LocalEnergy
 from .material import Expr, Material
 

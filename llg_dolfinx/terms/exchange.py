@@ -3,10 +3,10 @@ from dataclasses import dataclass
 import numpy as np
 import ufl
 
-from ..fem.constants import Scalar, on_cells
+from ..common.parallel import global_max, warn
+from ..common.simplices import edge_lengths
+from ..fem.coefficients import Scalar, on_cells
 from ..magnet import Magnet
-from ..parallel import largest, warn
-from ..simplices import edge_lengths
 from .base import Field
 from .local import LocalEnergy
 from .material import Expr, Material
@@ -40,8 +40,8 @@ class Exchange(LocalEnergy):
         lengths = np.sqrt(2 * on_cells(body, "A", self.A) / magnet.mu0) / magnet.Ms
         sizes = edge_lengths(body.corners()).mean(axis=0) * magnet.mesh.unit
         ratios = np.divide(sizes, lengths, out=np.zeros_like(sizes), where=lengths > 0)
-        if (worst := largest(body.comm, ratios)) > _COARSE:
-            size = largest(body.comm, sizes[ratios == worst])
+        if (worst := global_max(body.comm, ratios)) > _COARSE:
+            size = global_max(body.comm, sizes[ratios == worst])
             warn(
                 body.comm,
                 f"cells are up to {size:.3g} m across, {worst:.3g} times the exchange length of "

@@ -9,12 +9,12 @@ import ufl
 from ufl.algorithms import expand_derivatives, extract_coefficients
 from ufl.algorithms.analysis import extract_type
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..common.arrays import Floats
+from ..common.errors import InputError
 from ..fem.assembly import assemble_products, assemble_vector, scale_rows
 from ..fem.operator import Operator, Product
 from ..magnet import Magnet
-from .base import Field, Moment, OperatorField, Term, Treatment
+from .base import Field, OperatorField, StepTime, Term, Treatment
 from .material import Expr, Material
 from .pointwise import PointwiseField, is_pointwise
 
@@ -112,7 +112,7 @@ class _AffineRemainder(Field):
         self._offset = 0.0 if offset is None else dolfinx.fem.assemble_scalar(offset)
         self._h = np.zeros(3) if slope is None else _field(magnet, slope)
 
-    def add_to(self, h: Floats, m: Floats, moment: Moment) -> None:
+    def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
         h += self._h
 
     def energy(self, m: Floats, t: float) -> float:
@@ -128,7 +128,7 @@ class _AssembledField(Field):
         self._energy = dolfinx.fem.form(energy)
         self._slope = dolfinx.fem.form(ufl.derivative(energy, m))
 
-    def add_to(self, h: Floats, m: Floats, moment: Moment) -> None:
+    def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
         self.magnet.body.fill(self._m, m)
         h += _field(self.magnet, self._slope)
 

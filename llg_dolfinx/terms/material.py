@@ -5,7 +5,7 @@ from typing import Any
 import dolfinx
 import ufl
 
-from ..fem.constants import directions, on_cells, require
+from ..fem.coefficients import directions, on_cells, require
 from ..magnet import Magnet
 
 type Expr = Any  # UFL's expressions carry no useful static type

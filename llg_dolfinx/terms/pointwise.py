@@ -12,12 +12,12 @@ import ufl
 from ufl.algorithms import extract_coefficients
 from ufl.algorithms.analysis import extract_type
 
-from ..arrays import Floats, Integers
-from ..fem.compiled import call_expression, compiled
-from ..fem.triples import get, plus, put
+from ..common.arrays import Floats, Integers
+from ..common.simplices import cell_volumes
+from ..kernels.jit import call_expression, compiled
+from ..kernels.vec3 import add_scaled, get, put
 from ..magnet import Magnet
-from ..simplices import cell_volumes
-from .base import Field, Moment
+from .base import Field, StepTime
 from .material import Expr
 
 
@@ -62,7 +62,7 @@ class PointwiseField(Field):
         self._slope = _Compiled(body.comm, body.dim, ufl.diff(density, variable))
         self._sums = self.nodes.vectors()
 
-    def add_to(self, h: Floats, m: Floats, moment: Moment) -> None:
+    def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
         self.nodes.add_ghosts_to_owners(self._summed(self._slope, self._to_field, m))
         h += self._sums[: len(h)]
 
@@ -114,4 +114,4 @@ def _accumulate(
         put(packed, 0, get(m, nodes[site]))
         put(value, 0, (0.0, 0.0, 0.0))
         call_expression(address, value, packed)
-        put(sums, nodes[site], plus(get(sums, nodes[site]), weights[site], get(value, 0)))
+        put(sums, nodes[site], add_scaled(get(sums, nodes[site]), weights[site], get(value, 0)))

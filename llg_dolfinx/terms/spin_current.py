@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..common.arrays import Floats
+from ..common.constants import ELEMENTARY_CHARGE, HBAR
 from ..fem.body import Body
-from ..fem.compiled import compiled
-from ..fem.constants import Scalar, Vector, directions, on_cells, pieces, require
+from ..fem.coefficients import Scalar, Vector, directions, on_cells, pieces, require
 from ..fem.drive import Drive
-from ..fem.triples import cross, dot, get, plus, put
+from ..kernels.jit import compiled
+from ..kernels.vec3 import add_scaled, cross, dot, get, put
 from ..magnet import Magnet
-from ..physics import ELEMENTARY_CHARGE, HBAR
-from .base import Field, Moment
+from .base import Field, StepTime
 
 _THINNEST = 1e-11  # metres
 
@@ -51,8 +51,8 @@ class SpinCurrentField(Field):
             mean(asymmetry, carries * np.abs(damping_like)),
         )
 
-    def add_to(self, h: Floats, m: Floats, moment: Moment) -> None:
-        _add(self.drives[0].at(moment.t).ravel(), m.ravel(), h.ravel(), *self._vectors)
+    def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
+        _add(self.drives[0].at(when.t).ravel(), m.ravel(), h.ravel(), *self._vectors)
 
 
 def polarisation(body: Body, P: Scalar) -> Floats:
@@ -74,5 +74,5 @@ def _add(
     for i in range(len(strength)):
         m_i = get(m, i)
         share = 1 / (1 + dot(m_i, get(asymmetry, i)))
-        field = plus(get(field_like, i), share, cross(m_i, get(damping_like, i)))
-        put(h, i, plus(get(h, i), strength[i], field))
+        field = add_scaled(get(field_like, i), share, cross(m_i, get(damping_like, i)))
+        put(h, i, add_scaled(get(h, i), strength[i], field))

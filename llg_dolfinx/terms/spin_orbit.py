@@ -1,6 +1,6 @@
 from dataclasses import dataclass
 
-from ..fem.constants import Scalar, Vector, on_cells
+from ..fem.coefficients import Scalar, Vector, on_cells
 from ..magnet import Magnet
 from .base import Field, Term
 from .spin_current import SpinCurrentField

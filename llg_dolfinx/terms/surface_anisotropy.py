@@ -2,8 +2,8 @@ from dataclasses import dataclass
 
 import ufl
 
-from ..errors import InputError
-from ..fem.constants import Scalar, Vector
+from ..common.errors import InputError
+from ..fem.coefficients import Scalar, Vector
 from ..fem.faces import surface
 from ..magnet import Magnet
 from .base import Field, Term

@@ -2,14 +2,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Floats
-from ..fem.constants import Scalar
+from ..common import checks
+from ..common.arrays import Floats
+from ..common.constants import BOLTZMANN
+from ..fem.coefficients import Scalar
 from ..fem.drive import Drive
-from ..fem.noise import normal_vectors
+from ..kernels.random import normal_vectors
 from ..magnet import Magnet
-from ..physics import BOLTZMANN
-from .base import Field, Moment, Term
+from .base import Field, StepTime, Term
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,13 +48,13 @@ class _Noise(Field):
         # This is alpha / gamma, and stays right for an equation with no precession.
         friction = magnet.damping / np.where(magnet.rates > 0, magnet.rates, 1) ** 2
         self._power_per_kelvin = (2 * boltzmann * friction / moments)[:, None]
-        self._drawn_for: Moment | None = None
+        self._drawn_for: StepTime | None = None
 
-    def add_to(self, h: Floats, m: Floats, moment: Moment) -> None:
-        if moment.dt == 0:  # outside a step the field has no value but its mean
+    def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
+        if when.dt == 0:  # outside a step the field has no value but its mean
             return
-        if moment != self._drawn_for:
-            self._drawn_for = moment
-            self._h = normal_vectors(self.nodes.ids, self._seed, moment.step)
-            self._h *= np.sqrt(self._power_per_kelvin * self.drives[0].at(moment.t) / moment.dt)
+        if when != self._drawn_for:
+            self._drawn_for = when
+            self._h = normal_vectors(self.nodes.ids, self._seed, when.step)
+            self._h *= np.sqrt(self._power_per_kelvin * self.drives[0].at(when.t) / when.dt)
         h += self._h

@@ -2,7 +2,7 @@ from dataclasses import dataclass
 
 import ufl
 
-from ..fem.constants import Scalar, Vector
+from ..fem.coefficients import Scalar, Vector
 from .local import LocalEnergy
 from .material import Expr, Material
 

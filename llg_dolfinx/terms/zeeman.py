@@ -1,11 +1,11 @@
 from dataclasses import dataclass
 
-from ..arrays import Floats
-from ..errors import InputError
-from ..fem.constants import Vector
+from ..common.arrays import Floats
+from ..common.errors import InputError
+from ..fem.coefficients import Vector
 from ..fem.drive import Drive
 from ..magnet import Magnet
-from .base import Field, Moment, Term, Treatment
+from .base import Field, StepTime, Term, Treatment
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -39,8 +39,8 @@ class _AppliedField(Field):
         self.drives = [drive]
         self.treatment = Treatment.EXPLICIT if drive.varying else Treatment.STEADY
 
-    def add_to(self, h: Floats, m: Floats, moment: Moment) -> None:
-        h += self.drives[0].at(moment.t)
+    def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
+        h += self.drives[0].at(when.t)
 
     def energy(self, m: Floats, t: float) -> float:
         return self.potential_energy(m, t)

@@ -2,17 +2,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
-from ..fem.compiled import compiled
-from ..fem.constants import Scalar, Vector, on_cells
+from ..common.arrays import Floats
+from ..common.constants import BOHR_MAGNETON, ELEMENTARY_CHARGE
+from ..common.errors import InputError
+from ..common.parallel import global_min
+from ..fem.coefficients import Scalar, Vector, on_cells
 from ..fem.drive import Drive
 from ..fem.gradient import Derivatives
-from ..fem.triples import cross, get, plus, put
+from ..kernels.jit import compiled
+from ..kernels.vec3 import add_scaled, cross, get, put
 from ..magnet import Magnet
-from ..parallel import smallest
-from ..physics import BOHR_MAGNETON, ELEMENTARY_CHARGE
-from .base import Field, Moment, Term
+from .base import Field, StepTime, Term
 from .spin_current import polarisation
 
 
@@ -49,7 +49,7 @@ class ZhangLi(Term):
         else:
             name, value, weight = "J", self.J, -P * BOHR_MAGNETON / ELEMENTARY_CHARGE / (1 + xi**2)
         spacing = magnet.mesh.unit * body.volumes ** (1 / body.dim)
-        strength = 1 / smallest(body.comm, magnet.gamma * spacing)
+        strength = 1 / global_min(body.comm, magnet.gamma * spacing)
         drift = Drive(body, name, value, (3,), weight, magnet.moments, strength)
         return [_Advection(magnet, drift, magnet.nodal_mean(xi))]
 
@@ -63,9 +63,9 @@ class _Advection(Field):
         self._steady = None if drift.varying else self._derivatives.operator_along(drift.at(0.0))
         self._slope = np.zeros((self.nodes.owned, 3))
 
-    def add_to(self, h: Floats, m: Floats, moment: Moment) -> None:
+    def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
         if self._steady is None:
-            self._derivatives.along(self.drives[0].at(moment.t), m, self._slope)
+            self._derivatives.along(self.drives[0].at(when.t), m, self._slope)
         else:
             self._steady.apply(m, self._slope)
         _add(m.ravel(), self._slope.ravel(), self._to_field, self._xi, h.ravel())
@@ -75,4 +75,6 @@ class _Advection(Field):
 def _add(m: Floats, slopes: Floats, scale: Floats, xi: Floats, h: Floats) -> None:
     for i in range(len(xi)):
         slope = get(slopes, i)
-        put(h, i, plus(get(h, i), scale[i], plus(cross(get(m, i), slope), xi[i], slope)))
+        put(
+            h, i, add_scaled(get(h, i), scale[i], add_scaled(cross(get(m, i), slope), xi[i], slope))
+        )

@@ -1,9 +1,9 @@
 from dataclasses import dataclass
 
-from ... import checks
-from ...errors import InputError
+from ...common import checks
+from ...common.errors import InputError
+from ...common.parallel import warn
 from ...magnet import Magnet
-from ...parallel import warn
 from ..base import Field
 from ..local import LocalEnergy
 from ..material import Expr, Material

@@ -13,10 +13,10 @@ from itertools import combinations_with_replacement, permutations
 
 import numpy as np
 
-from ...arrays import Floats
-from ...fem.compiled import inlined
-from ...fem.simd import Four, load
-from ...fem.triples import dot
+from ...common.arrays import Floats
+from ...kernels.jit import inlined
+from ...kernels.simd import Simd, load
+from ...kernels.vec3 import dot
 
 # A triangle's record: centre, area, reach, covariance (xx, xy, xz, yy, yz, zz) and octupole.
 AREA, REACH, _Q, _OCTUPOLE, RECORD = 3, 4, 5, 11, 21
@@ -47,14 +47,14 @@ def in_fours(some: Floats) -> Floats:
 
 
 @inlined
-def four_integrals(s: Floats, fours: Floats, first: int) -> tuple[Four, Four]:
+def four_integrals(s: Floats, fours: Floats, first: int) -> tuple[Simd, Simd]:
     """From one record to four, and numbers that are negative where they are within reach."""
     at = RECORD * first
 
-    def summed(k: int) -> Four:
+    def summed(k: int) -> Simd:
         return s[k] + load(fours, at + 4 * k)
 
-    def less(k: int) -> Four:
+    def less(k: int) -> Simd:
         return s[k] - load(fours, at + 4 * k)
 
     r = x, y, z = less(0), less(1), less(2)

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from ...arrays import Floats, Integers
-from ...fem.compiled import compiled, inlined
-from ...fem.simd import store
-from ...fem.triples import dot, get
+from ...common.arrays import Floats, Integers
+from ...kernels.jit import compiled, inlined
+from ...kernels.simd import store
+from ...kernels.vec3 import dot, get
 from . import far_field
 from .far_field import four_integrals
 from .hmatrix import Entries, Supports

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import basix
 import numpy as np
 
-from ...arrays import Floats
-from ...fem.compiled import compiled, inlined
-from ...fem.simd import lanes, load, zeros_like
-from ...fem.triples import Triple, added, cross, dot, plus, scaled
+from ...common.arrays import Floats
+from ...kernels.jit import compiled, inlined
+from ...kernels.simd import lanes, load, zeros_like
+from ...kernels.vec3 import Vec3, add_scaled, added, cross, dot, scaled
 
 _DEGREES = 4, 6, 8, 10, 12  # two apart
 _SHORTEST_PIECE = 1e-7  # of an edge
@@ -41,21 +41,21 @@ _COARSE, _FINE = _line_rule(4), _line_rule(7)
 class Triangle(NamedTuple):
     """Its corners are anticlockwise about its normal."""
 
-    a: Triple
-    b: Triple
-    c: Triple
-    normal: Triple
+    a: Vec3
+    b: Vec3
+    c: Vec3
+    normal: Vec3
     area: float
     radius: float  # about the centre
 
 
 @inlined
-def _minus(a: Triple, b: Triple) -> Triple:
-    return plus(a, -1.0, b)
+def _minus(a: Vec3, b: Vec3) -> Vec3:
+    return add_scaled(a, -1.0, b)
 
 
 @inlined
-def _length(a: Triple) -> float:
+def _length(a: Vec3) -> float:
     return math.sqrt(dot(a, a))
 
 
@@ -86,7 +86,7 @@ def pair_integral(s: Triangle, t: Triangle, tol: float) -> float:
 
 
 @inlined
-def _gap(s: Triangle, t: Triangle, axis: Triple) -> float:
+def _gap(s: Triangle, t: Triangle, axis: Vec3) -> float:
     """Between the triangles' shadows on an axis: a lower bound of their distance."""
     of_s = dot(s.a, axis), dot(s.b, axis), dot(s.c, axis)
     of_t = dot(t.a, axis), dot(t.b, axis), dot(t.c, axis)
@@ -99,8 +99,8 @@ def _by_product_rule(s: Triangle, t: Triangle, first: int, end: int) -> float:
     sides = _minus(s.b, s.a), _minus(s.c, s.a), _minus(t.a, t.b), _minus(t.a, t.c)
     sums = zeros_like(_RULES)
     for k in range(first, end, 20):
-        r = plus(plus(offset, load(_RULES, k), sides[0]), load(_RULES, k + 4), sides[1])
-        r = plus(plus(r, load(_RULES, k + 8), sides[2]), load(_RULES, k + 12), sides[3])
+        r = add_scaled(add_scaled(offset, load(_RULES, k), sides[0]), load(_RULES, k + 4), sides[1])
+        r = add_scaled(add_scaled(r, load(_RULES, k + 8), sides[2]), load(_RULES, k + 12), sides[3])
         sums = sums + load(_RULES, k + 16) / _length(r)
     a, b, c, d = lanes(sums)
     return s.area * t.area * (a + b + c + d)
@@ -133,18 +133,18 @@ def _by_edges(s: Triangle, t: Triangle, tol: float) -> float:
 
 
 @inlined
-def _nearest_corner(s: Triangle, x: Triple) -> float:
+def _nearest_corner(s: Triangle, x: Vec3) -> float:
     a, b, c = _minus(s.a, x), _minus(s.b, x), _minus(s.c, x)
     return min(dot(a, a), dot(b, b), dot(c, c))
 
 
 @compiled
 def _edge_integral(
-    start: Triple,
-    end: Triple,
+    start: Vec3,
+    end: Vec3,
     moment: float,
     h: float,
-    o: Triple,
+    o: Vec3,
     source: Triangle,
     is_of_s: bool,
     allowed: float,
@@ -175,9 +175,9 @@ def _piece(
     rule: Floats,
     first: float,
     width: float,
-    edge: tuple[Triple, Triple, bool],
+    edge: tuple[Vec3, Vec3, bool],
     source: Triangle,
-    factors: tuple[float, float, Triple],
+    factors: tuple[float, float, Vec3],
 ) -> float:
     start, along, starts_on_source = edge
     result = 0.0
@@ -185,13 +185,13 @@ def _piece(
         place, weight = first + width * rule[k, 0], width * rule[k, 1]
         if starts_on_source:  # where the potential goes as x log x
             place, weight = place * place, 2 * place * weight
-        phi, omega, gradient = _potential(source, plus(start, place, along))
+        phi, omega, gradient = _potential(source, add_scaled(start, place, along))
         result += weight * (factors[0] * phi + factors[1] * omega + dot(factors[2], gradient))
     return result
 
 
 @inlined
-def _potential(t: Triangle, x: Triple) -> tuple[float, float, Triple]:
+def _potential(t: Triangle, x: Vec3) -> tuple[float, float, Vec3]:
     """The integral of 1 / |x - y| over a triangle, the solid angle, and the first's gradient."""
     a, b, c = _minus(t.a, x), _minus(t.b, x), _minus(t.c, x)
     height, ra, rb, rc = -dot(t.normal, a), _length(a), _length(b), _length(c)
@@ -202,12 +202,12 @@ def _potential(t: Triangle, x: Triple) -> tuple[float, float, Triple]:
         side = _length(_minus(end, start))
         outward = cross(_minus(end, start), t.normal)
         along = _edge_potential(start, end, side) / side
-        phi, gradient = phi + along * dot(start, outward), plus(gradient, -along, outward)
+        phi, gradient = phi + along * dot(start, outward), add_scaled(gradient, -along, outward)
     return phi, omega, gradient
 
 
 @inlined
-def _edge_potential(start: Triple, end: Triple, side: float) -> float:
+def _edge_potential(start: Vec3, end: Vec3, side: float) -> float:
     """The integral of 1 / r along an edge, seen from the origin."""
     distances = _length(start) + _length(end)
     return math.log((distances + side) / max(distances - side, 1e-16 * side))

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from ...arrays import Floats
-from ...errors import InputError
-from ...parallel import Comm, total
-from ...simplices import position
+from ...common.arrays import Floats
+from ...common.errors import InputError
+from ...common.parallel import Comm, global_sum
+from ...common.simplices import position
 from .surface import Surface
 
 _OBLIQUE = Rotation.from_euler("xyz", [0.6113, 0.5317, 0.2791]).as_matrix()  # along no mesh's edge
@@ -25,7 +25,7 @@ def refuse_overlap(comm: Comm, surface: Surface) -> None:
         widths = surface.areas / np.ptp(corners, axis=1).max(axis=1)
         places = corners.mean(axis=1) + _OUTSIDE * widths[:, None] * surface.normals
         share = np.array_split(corners, comm.size)[comm.rank]
-        counts = 1 + total(comm, _winding_numbers(places @ _OBLIQUE, share @ _OBLIQUE))
+        counts = 1 + global_sum(comm, _winding_numbers(places @ _OBLIQUE, share @ _OBLIQUE))
     if counts.max() > 1:
         raise InputError(
             f"bodies touch or overlap near {position(surface.origin + places[counts.argmax()])} "

@@ -13,13 +13,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ...arrays import Floats, Integers
+from ...common.arrays import Floats, Integers
+from ...common.parallel import global_any, global_rows, global_sum
+from ...common.progress import Progress
 from ...fem.body import Body
 from ...fem.nodes import Nodes
-from ...fem.noise import normal_vectors
 from ...fem.scalar_solver import ScalarSolver, petsc_matrix, scalar_solver
-from ...parallel import anywhere, joined, total
-from ...progress import Progress
+from ...kernels.random import normal_vectors
 from .hmatrix import Accuracy, HierarchicalMatrix
 from .hypersingular import Hypersingular
 from .overlap import refuse_overlap
@@ -73,7 +73,7 @@ class Potential:
         """Both are at the owned nodes. Each connected body's charges must sum to zero."""
         u1, on_surface = self._solver.solve(charges, series=0), np.zeros(len(self._sheets))
         on_surface[self._places] = u1[self._own]
-        product = self.matrix @ self._less_means(total(self._comm, on_surface))
+        product = self.matrix @ self._less_means(global_sum(self._comm, on_surface))
         source = np.zeros_like(charges)
         source[self._own] = self._less_means(product)[self._places]
         return u1 - self._solver.solve(source, series=1)
@@ -89,11 +89,11 @@ class Potential:
 
         They are large and smooth, and differ across a slit or a gap as real ones do.
         """
-        count = len(labels := np.unique(joined(body.comm, np.unique(bodies))))
+        count = len(labels := np.unique(global_rows(body.comm, np.unique(bodies))))
         bodies = np.searchsorted(labels, bodies)
 
         def by_body(values: Floats) -> Floats:
-            return total(body.comm, np.bincount(bodies, values, count).astype(float))[bodies]
+            return global_sum(body.comm, np.bincount(bodies, values, count).astype(float))[bodies]
 
         shares, currents = body.volumes / by_body(body.volumes), surface.currents()
         sheets = surface.sheets[surface.triangles[:, 0]]
@@ -130,5 +130,5 @@ def _bodies(nodes: Nodes, graph: sparse.csr_array) -> Integers:
         lowest = np.full(count, np.iinfo(np.int64).max)
         np.minimum.at(lowest, piece, labels)
         before, labels = labels, nodes.with_ghosts(lowest[piece[: nodes.owned]])
-        if not anywhere(nodes.comm, labels != before):
+        if not global_any(nodes.comm, labels != before):
             return labels[: nodes.owned]

@@ -10,13 +10,13 @@ potential; b are the lumped moments. Going from nodes to cells and back weakens 
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Floats
+from ...common.arrays import Floats
+from ...common.parallel import global_any
 from ...fem.assembly import scale_rows
 from ...fem.gradient import Derivatives
 from ...fem.operator import scalar_operator
 from ...magnet import Magnet
-from ...parallel import anywhere
-from ..base import Field, Moment, Treatment
+from ..base import Field, StepTime, Treatment
 from .potential import potential_of
 from .surface import Surface
 
@@ -37,9 +37,9 @@ class StrayField(Field):
         self._last_m = np.full((nodes.local, 3), np.nan)
         self._last_h: Floats = np.zeros((nodes.owned, 3))
 
-    def add_to(self, h: Floats, m: Floats, moment: Moment) -> None:
+    def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
         # Tables and the next step ask about the same state.
-        if anywhere(self.nodes.comm, not np.array_equal(m, self._last_m)):
+        if global_any(self.nodes.comm, not np.array_equal(m, self._last_m)):
             self._last_h = self.compute(m)
             np.copyto(self._last_m, m)
         h += self._last_h

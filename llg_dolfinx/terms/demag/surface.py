@@ -4,12 +4,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ...arrays import Floats, Integers
-from ...errors import InputError
+from ...common.arrays import Floats, Integers
+from ...common.errors import InputError
+from ...common.parallel import global_rows, global_sum
+from ...common.simplices import position
 from ...fem.body import Body
 from ...fem.faces import outer_faces
-from ...parallel import joined, total
-from ...simplices import position
 
 
 class Surface:
@@ -27,7 +27,7 @@ class Surface:
 
     def __init__(self, body: Body) -> None:
         nodes, self._comm = body.nodes, body.comm
-        corner_ids = joined(body.comm, nodes.with_ghosts(nodes.ids)[_oriented_faces(body)])
+        corner_ids = global_rows(body.comm, nodes.with_ghosts(nodes.ids)[_oriented_faces(body)])
         ids, triangles = np.unique(corner_ids, return_inverse=True)
         self.own = np.flatnonzero(np.isin(nodes.ids, ids))
         self.places = np.searchsorted(ids, nodes.ids[self.own])
@@ -52,7 +52,7 @@ class Surface:
         """At all of the surface's nodes, from values at each rank's own nodes. Collective."""
         everywhere = np.zeros((self._count, *values.shape[1:]))
         everywhere[self.places] = values[self.own]
-        return total(self._comm, everywhere)
+        return global_sum(self._comm, everywhere)
 
     def node_areas(self) -> Floats:
         return np.bincount(self.triangles.ravel(), np.repeat(self.areas / 3, 3))

@@ -12,8 +12,8 @@ from typing import Protocol
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ....arrays import Floats, Integers
-from ....parallel import Comm, together, total
+from ....common.arrays import Floats, Integers
+from ....common.parallel import Comm, global_sum, together
 from .aca import Sample, cross_approximation, truncated
 from .accuracy import Accuracy, Weights
 from .clusters import Clusters, Supports
@@ -69,7 +69,7 @@ class HierarchicalMatrix:
         self._double.multiply(self._x, self._y)
         product = np.empty_like(vector)
         product[self._order] = self._y[: len(vector)]
-        return total(self._comm, product) - self._row_sums * vector
+        return global_sum(self._comm, product) - self._row_sums * vector
 
     def _add_near(self, kernel: Kernel, rows: "_Side", sides: list["_Side"]) -> None:
         """Every entry is computed, for all of a leaf's blocks at once since they share work."""

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ....arrays import Floats, Integers
-from ....fem.compiled import compiled
+from ....common.arrays import Floats, Integers
+from ....kernels.jit import compiled
 
 _FIRST_ROOM = 48
 

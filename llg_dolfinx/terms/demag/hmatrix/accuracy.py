@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Floats, Integers
+from ....common.arrays import Floats, Integers
 
 
 class Accuracy(NamedTuple):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Floats, Integers
+from ....common.arrays import Floats, Integers
 
 ALIGNMENT = 8  # clusters start at multiples of this, so that vector loops have no remainder
 _LEAF = 112  # unknowns, about at most

@@ -8,9 +8,9 @@ stored and multiplied in pairs.
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ....arrays import Floats, Integers
-from ....fem.compiled import compiled, inlined
-from ....fem.simd import lanes, load, load_doubles, prefetch, store, zeros_like
+from ....common.arrays import Floats, Integers
+from ....kernels.jit import compiled, inlined
+from ....kernels.simd import lanes, load, load_doubles, prefetch, store, zeros_like
 from .clusters import ALIGNMENT
 
 _DENSE = -1  # in place of a rank

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats
-from .compiled import compiled, inlined
+from ..common.arrays import Floats
+from .jit import compiled, inlined
 
-type Triple = tuple[float, float, float]
+type Vec3 = tuple[float, float, float]
 
 
 @inlined
@@ -22,45 +22,45 @@ def _places(node: int) -> tuple[np.uint64, np.uint64, np.uint64]:
 
 
 @inlined
-def get(array: Floats, node: int) -> Triple:
+def get(array: Floats, node: int) -> Vec3:
     x, y, z = _places(node)
     return array[x], array[y], array[z]
 
 
 @inlined
-def put(array: Floats, node: int, a: Triple) -> None:
+def put(array: Floats, node: int, a: Vec3) -> None:
     x, y, z = _places(node)
     array[x], array[y], array[z] = a
 
 
 @inlined
-def dot(a: Triple, b: Triple) -> float:
+def dot(a: Vec3, b: Vec3) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @inlined
-def cross(a: Triple, b: Triple) -> Triple:
+def cross(a: Vec3, b: Vec3) -> Vec3:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
 @inlined
-def scaled(s: float, a: Triple) -> Triple:
+def scaled(s: float, a: Vec3) -> Vec3:
     return s * a[0], s * a[1], s * a[2]
 
 
 @inlined
-def plus(a: Triple, s: float, b: Triple) -> Triple:
+def add_scaled(a: Vec3, s: float, b: Vec3) -> Vec3:
     """a + s b"""
     return a[0] + s * b[0], a[1] + s * b[1], a[2] + s * b[2]
 
 
 @inlined
-def added(a: Triple, b: Triple) -> Triple:
+def added(a: Vec3, b: Vec3) -> Vec3:
     return a[0] + b[0], a[1] + b[1], a[2] + b[2]
 
 
 @inlined
-def normalised(a: Triple) -> Triple:
+def normalised(a: Vec3) -> Vec3:
     return scaled(1.0 / math.sqrt(dot(a, a)), a)
 
 

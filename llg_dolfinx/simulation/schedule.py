@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from . import checks
-from .errors import InputError
-from .parallel import on_root
+from ..common import checks
+from ..common.errors import InputError
+from ..common.parallel import on_root
 
 _SAME_TIME = 1e-9  # as a fraction of an output's interval
 

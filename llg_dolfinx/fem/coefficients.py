@@ -7,11 +7,11 @@ from typing import Any
 import dolfinx
 import numpy as np
 
-from ..arrays import Flags, Floats
-from ..errors import InputError
+from ..common.arrays import Flags, Floats
+from ..common.errors import InputError
+from ..common.parallel import global_any, together
+from ..common.simplices import position
 from ..mesh.core import Region
-from ..parallel import anywhere, together
-from ..simplices import position
 from .body import Body
 
 type Piece[T] = T | Callable[..., Any] | dolfinx.fem.Function
@@ -37,12 +37,12 @@ def pieces(body: Body, name: str, value: Any) -> list[tuple[str, Flags, Any]]:
     for _, cells, _ in parts:
         covered |= cells
     regions = list(body.mesh.regions)
-    if missing := [key for key in regions if anywhere(body.comm, body.cells_of(key) & ~covered)]:
+    if missing := [key for key in regions if global_any(body.comm, body.cells_of(key) & ~covered)]:
         raise InputError(
             f"{name} has no value for region {', '.join(map(repr, missing))}; give one for each "
             f"magnetic region (the mesh has {', '.join(map(repr, regions))})"
         )
-    return [part for part in parts if anywhere(body.comm, part[1])]
+    return [part for part in parts if global_any(body.comm, part[1])]
 
 
 def variables(name: str, value: Any, optional_time: bool = False) -> tuple[str, ...]:
@@ -130,7 +130,7 @@ def cell_samples(
     samples.x.scatter_forward()
     values = samples.x.array.reshape(-1, *shape)[samples.function_space.dofmap.list]
     values = values if domain is body.domain else values[body.cells]
-    if anywhere(body.comm, ~np.isfinite(values)):
+    if global_any(body.comm, ~np.isfinite(values)):
         raise InputError(f"{name} is a Function with values that are not finite; give finite ones")
     return values
 

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Complexes
-from ..fem.noise import normal_vectors
-from ..parallel import largest, smallest, total
-from .equation import Equation
+from ...common.arrays import Complexes
+from ...common.parallel import global_max, global_min, global_sum
+from ...kernels.random import normal_vectors
+from ..equation import Equation
 
 _LANCZOS_STEPS = 40
 
@@ -19,7 +19,7 @@ def stable_step(equation: Equation, amplification: Amplification) -> float:
     amplification(z). It is infinite if any step is stable, and 0 if none is."""
     magnet = equation.magnet
     angles = np.arctan2(magnet.damping, magnet.precession)[magnet.free]
-    least_damped = min(smallest(equation.comm, angles), np.pi / 2)
+    least_damped = min(global_min(equation.comm, angles), np.pi / 2)
     reach = np.geomspace(1e-3, 1e9, 30_000)
     z = -reach * 1j * np.exp(-1j * least_damped)
     grows = np.abs(amplification(z)) > 1 + 1e-14 * np.maximum(reach, 1)
@@ -36,7 +36,7 @@ def explicit_rate(equation: Equation) -> float:
     magnet = equation.magnet
     fields = 0.0 if equation.steady is None else np.linalg.norm(equation.steady, axis=1)
     fields = fields + magnet.largest_Ms * bool(equation.lagged)
-    return largest(equation.comm, magnet.rates * fields)
+    return global_max(equation.comm, magnet.rates * fields)
 
 
 def _fastest_rate(equation: Equation) -> float:
@@ -45,15 +45,15 @@ def _fastest_rate(equation: Equation) -> float:
     root_rate = np.sqrt(magnet.rates)[:, None]
     root_moment = np.sqrt(magnet.moments)[:, None]
     current, previous = normal_vectors(nodes.ids, seed=0), equation.zeros()
-    current /= np.sqrt(total(nodes.comm, np.vdot(current, current)))
+    current /= np.sqrt(global_sum(nodes.comm, np.vdot(current, current)))
     diagonal, beside = [], [0.0]
     for _ in range(_LANCZOS_STEPS):
         image = equation.zeros()
         equation.operator.apply(nodes.with_ghosts(current * root_rate / root_moment), image)
         image *= root_rate * root_moment
-        diagonal.append(total(nodes.comm, np.vdot(current, image)))
+        diagonal.append(global_sum(nodes.comm, np.vdot(current, image)))
         image -= diagonal[-1] * current + beside[-1] * previous
-        beside.append(np.sqrt(total(nodes.comm, np.vdot(image, image))))
+        beside.append(np.sqrt(global_sum(nodes.comm, np.vdot(image, image))))
         if beside[-1] <= 1e-12 * np.abs(diagonal).max():
             break
         previous, current = current, image / beside[-1]

@@ -4,41 +4,41 @@ With c = damping - i precession and L the field's linear part, the increment z =
 
     z - theta k c (L z) = k c H        in each node's tangent plane.
 
-With `bends`, L z becomes L z - (m . H) z, which makes this the equation's own linearisation.
+With `full_jacobian`, L z becomes L z - (m . H) z: the equation's own linearisation.
 It is never assembled: applying it is a sparse product between two changes of frame.
 """
 
 import numpy as np
 from petsc4py import PETSc
 
-from ..arrays import Complexes, Floats
-from ..fem.compiled import compiled
-from ..fem.fours import get_four, get_pairs, put_pairs
-from ..fem.krylov import Krylov
-from ..fem.operator import SLICE, Packed, four_rows
-from ..fem.triples import dot, get
-from ..parallel import largest
-from .equation import Equation
+from ...common.arrays import Complexes, Floats
+from ...common.parallel import global_max
+from ...fem.krylov import Krylov
+from ...fem.operator import SLICE, Packed, multiply_slice
+from ...kernels.jit import compiled
+from ...kernels.vec3 import dot, get
+from ...kernels.vec3_simd import load_complex, load_vec3, store_complex
+from ..equation import Equation
 from .frames import Frames
+from .preconditioner import ExchangePreconditioner
 from .shells import Shell, shell_matrix
-from .smoother import Smoother
 
 PREFIX = "llg_tangent_"
-_STIFF = 3.0  # theta k |c| L_ii above which the smoother saves more than it costs
+_STIFF = 3.0  # theta k |c| L_ii above which the preconditioner saves more than it costs
 _ROUNDING = 1e-17  # per node, in radians
 
 
 class TangentSolver:
-    def __init__(self, equation: Equation, rtol: float, bends: bool = False) -> None:
-        self._bends = bends
+    def __init__(self, equation: Equation, rtol: float, full_jacobian: bool = False) -> None:
+        self._full_jacobian = full_jacobian
         self._nodes, self._operator = equation.nodes, equation.operator
         self._rate = equation.magnet.damping - 1j * equation.magnet.precession
-        self._fastest = largest(equation.comm, equation.magnet.rates)
-        # The smoother leaves a spectrum that runs from 1 to c / |c|. Turning it back by half
+        self._fastest = global_max(equation.comm, equation.magnet.rates)
+        # The preconditioner leaves a spectrum from 1 to c / |c|. Turning it back by half
         # that angle makes it its own conjugate, which about halves GMRES's work.
         self._half_turn = np.exp(-0.5j * np.angle(self._rate))
         self._frames = Frames(equation.magnet.free)
-        self._smoother = Smoother(equation)
+        self._preconditioner = ExchangePreconditioner(equation)
         self._local = self._nodes.vectors()
         self._tau = np.inf
         self._stiff: bool | None = None
@@ -53,8 +53,8 @@ class TangentSolver:
         """Overwrite increment, which holds a guess, with k v."""
         self._prepare(theta * k)
         self._frames.follow(m)
-        if self._bends:
-            _bend(
+        if self._full_jacobian:
+            _add_field_along_m(
                 m.ravel(), h.ravel(), self._row_scale, self._scaled_rate, self._tau, self._own_share
             )
         with self._source.getBuffer() as source, self._solution.getBuffer() as solution:
@@ -71,15 +71,17 @@ class TangentSolver:
         if abs(tau - self._tau) <= 1e-14 * tau:
             return
         self._tau = tau
-        stiff = tau * self._fastest * self._smoother.mean_diagonal > _STIFF
+        stiff = tau * self._fastest * self._preconditioner.mean_diagonal > _STIFF
         if stiff != self._stiff:
             self._configure(stiff)
         if stiff:
             # Only a flexible method corrects the rounding of its preconditioner.
-            self._smoother.prepare(tau * self._fastest, roughly=self.ksp.getType() == "fgmres")
+            self._preconditioner.prepare(
+                tau * self._fastest, roughly=self.ksp.getType() == "fgmres"
+            )
             self._row_scale = self._half_turn
         else:
-            self._row_scale = 1 / (1 + tau * self._smoother.diagonal * self._rate)
+            self._row_scale = 1 / (1 + tau * self._preconditioner.diagonal * self._rate)
         self._scaled_rate = self._row_scale * self._rate
         self._own_share = self._row_scale.copy()
 
@@ -101,11 +103,11 @@ class TangentSolver:
         _product(self._operator.packed, self._tau, *vectors, *pairs)
 
     def _precondition(self, z: Complexes, out: Complexes) -> None:
-        self._smoother.apply_in_plane(self._frames, z, out)
+        self._preconditioner.apply_in_plane(self._frames, z, out)
 
 
 @compiled
-def _bend(
+def _add_field_along_m(
     m: Floats, h: Floats, row_scale: Complexes, scaled_rate: Complexes, tau: float, out: Complexes
 ) -> None:
     for i in range(len(out)):
@@ -127,9 +129,9 @@ def _product(
     """out = own_share z - tau scaled_rate (L z in the plane), on complex numbers seen as floats."""
     end = len(z) // 2
     for i in range(0, end, SLICE):
-        h = four_rows(operator, in_space, i)
-        u, v = tau * dot(get_four(first, i, end), h), tau * dot(get_four(second, i, end), h)
-        x, y = get_pairs(z, i, end)
-        a, b = get_pairs(own_share, i, end)
-        c, d = get_pairs(scaled_rate, i, end)
-        put_pairs(out, i, end, a * x - b * y - (c * u - d * v), a * y + b * x - (c * v + d * u))
+        h = multiply_slice(operator, in_space, i)
+        u, v = tau * dot(load_vec3(first, i, end), h), tau * dot(load_vec3(second, i, end), h)
+        x, y = load_complex(z, i, end)
+        a, b = load_complex(own_share, i, end)
+        c, d = load_complex(scaled_rate, i, end)
+        store_complex(out, i, end, a * x - b * y - (c * u - d * v), a * y + b * x - (c * v + d * u))

@@ -7,18 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from .arrays import Floats, Integers
-from .errors import InputError
-from .fem.probe import Probe
-from .formats.atomic import replace_with
-from .formats.data import GridData
-from .formats.ovf import ovf
-from .formats.vtk_writer import vtu
-from .magnet import Magnet
-from .mesh.core import bounds
-from .mesh.size import MAX_CELLS, lengths
-from .parallel import on_root, total
-from .simplices import edge_lengths
+from ..common.arrays import Floats, Integers
+from ..common.errors import InputError
+from ..common.parallel import global_sum, on_root
+from ..common.simplices import edge_lengths
+from ..fem.probe import Probe
+from ..formats.atomic import replace_with
+from ..formats.data import GridData
+from ..formats.ovf import ovf
+from ..formats.vtk_writer import vtu
+from ..magnet import Magnet
+from ..mesh.core import bounds
+from ..mesh.size import MAX_CELLS, lengths
 
 type CellSize = float | Sequence[float] | None
 
@@ -58,7 +58,7 @@ def grid_over(magnet: Magnet, cell_size: CellSize) -> tuple[Floats, Floats, Inte
         high[2] += body.volume_unit / unit**3
     if cell_size is None:
         shortest = edge_lengths(body.corners()).min(axis=0)
-        sums = total(body.comm, [shortest.sum(), len(shortest)])
+        sums = global_sum(body.comm, [shortest.sum(), len(shortest)])
         cell_size = sums[0] / sums[1]
     shape = np.maximum(np.round((high - low) / lengths("cell_size", cell_size, 3, one=True)), 1)
     shape[body.dim :] = 1

@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import ComputationError
-from ..fem.compiled import compiled
-from ..fem.triples import dot, get, plus
-from ..parallel import largest, total
-from ..terms.base import Moment
+from ...common.arrays import Floats
+from ...common.errors import ComputationError
+from ...common.parallel import global_max, global_sum
+from ...kernels.jit import compiled
+from ...kernels.vec3 import add_scaled, dot, get
+from ...terms.base import StepTime
+from ..equation import State
 from .control import Control, equal_steps
-from .equation import State
 from .schemes import Midpoint
 
 _STILL = 1e-4  # a change below this, in radians, counts as this, so that rest allows long steps
@@ -33,7 +33,7 @@ class AdaptiveSteps(Control):
         super().__init__(scheme, dt=math.nan)
         equation = self._equation = scheme.equation
         self._tol, self._shortest_pulse = tol, shortest_pulse
-        self._rate = largest(equation.comm, equation.magnet.rates)
+        self._rate = global_max(equation.comm, equation.magnet.rates)
         self._drives = [d for field in equation.fields for d in field.drives if d.varying]
         self._expected = equation.zeros()
         self.rejections = 0
@@ -74,10 +74,10 @@ class AdaptiveSteps(Control):
     def _start(self, state: State) -> None:
         """Seed the history with the present velocity, and begin with a step that is too short."""
         equation = self._equation
-        h = equation.field(state.m, Moment(state.t), equation.zeros())
+        h = equation.field(state.m, StepTime(state.t), equation.zeros())
         self.scheme.velocities.record(state.t, equation.velocity(state.m, h))
-        stiffness = largest(equation.comm, np.abs(equation.operator.isotropic.diagonal()))
-        fastest = self._rate * max(largest(equation.comm, np.abs(h)), stiffness)
+        stiffness = global_max(equation.comm, np.abs(equation.operator.isotropic.diagonal()))
+        fastest = self._rate * max(global_max(equation.comm, np.abs(h)), stiffness)
         self.dt = max(0.01 / fastest if fastest else self._shortest_pulse, 1e3 * math.ulp(state.t))
 
     def _attempt(self, state: State, k: float) -> float:
@@ -89,11 +89,11 @@ class AdaptiveSteps(Control):
         history, middle = self.scheme.velocities, state.t + k / 2
         history.at(middle, self._expected, scale=k)
         flat = self.scheme.increment.ravel(), self._expected.ravel()
-        means = total(self._equation.comm, _means(self._equation.magnet.shares, *flat))
+        means = global_sum(self._equation.comm, _means(self._equation.magnet.shares, *flat))
         change = np.sqrt(means[0])
-        surprise = np.maximum(np.sqrt(means[1]), _COHERENT * np.linalg.norm(means[2:]))
-        lever = math.prod(k / (middle - time) for time in history.times if time > -math.inf)
-        excess = lever * surprise / 6 / self._allowed(change)
+        velocity_defect = np.maximum(np.sqrt(means[1]), _COHERENT * np.linalg.norm(means[2:]))
+        step_ratio = math.prod(k / (middle - time) for time in history.times if time > -math.inf)
+        excess = step_ratio * velocity_defect / 6 / self._allowed(change)
         return float(excess) if np.isfinite(excess) else math.inf
 
     def _drive_excess(self, t: float, k: float) -> float:
@@ -114,13 +114,13 @@ class AdaptiveSteps(Control):
 
 @compiled
 def _means(shares: Floats, increment: Floats, expected: Floats) -> tuple[float, ...]:
-    """Of the increment's square, of the square of its surprise, and of that surprise itself."""
-    change = surprise = 0.0
+    """The means of |increment|^2, of |defect|^2 and of the defect, increment - expected."""
+    change = velocity_defect = 0.0
     net = 0.0, 0.0, 0.0
     for i in range(len(shares)):
         actual = get(increment, i)
-        difference = plus(actual, -1.0, get(expected, i))
+        difference = add_scaled(actual, -1.0, get(expected, i))
         change += shares[i] * dot(actual, actual)
-        surprise += shares[i] * dot(difference, difference)
-        net = plus(net, shares[i], difference)
-    return change, surprise, net[0], net[1], net[2]
+        velocity_defect += shares[i] * dot(difference, difference)
+        net = add_scaled(net, shares[i], difference)
+    return change, velocity_defect, net[0], net[1], net[2]

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats
-from ..fem.compiled import compiled
+from ...common.arrays import Floats
+from ...kernels.jit import compiled
 
 
 class History:

@@ -1,4 +1,4 @@
-"""Four numbers in one SIMD register, with the arithmetic of a float, for use in kernels.
+"""Simd numbers in one SIMD register, with the arithmetic of a float, for use in kernels.
 
 LLVM does not vectorise across the components of a gathered vector by itself, and poorly across
 nodes whose components are interleaved. Arrays here are flat.
@@ -14,21 +14,21 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .compiled import LIBERTIES
+from .jit import FASTMATH
 
-type Four = Any
+type Simd = Any
 
 _INT = ir.IntType(32)
 
 
-class _Four(types.Type):
+class _SimdType(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
-        super().__init__(f"llg_dolfinx.Four({self.dtype})")
+        super().__init__(f"llg_dolfinx.Simd({self.dtype})")
 
 
-@register_model(_Four)
-def _model(manager: Any, kind: _Four) -> Any:
+@register_model(_SimdType)
+def _model(manager: Any, kind: _SimdType) -> Any:
     lane = manager.lookup(kind.dtype).get_value_type()
     return models.PrimitiveModel(manager, kind, ir.VectorType(lane, 4))
 
@@ -53,11 +53,11 @@ def _name(vector: Any) -> str:
 
 
 def _define(function: Any, build: Any, *kinds: Any) -> None:
-    """Let a function take `Four`s. Plain numbers among its operands are put in every lane."""
+    """Let a function take `Simd`s. Plain numbers among its operands are put in every lane."""
 
-    def result(operands: Sequence[Any]) -> _Four | None:
+    def result(operands: Sequence[Any]) -> _SimdType | None:
         fits = all(map(isinstance, operands, kinds))
-        return next(each for each in operands if isinstance(each, _Four)) if fits else None
+        return next(each for each in operands if isinstance(each, _SimdType)) if fits else None
 
     typer = (lambda a: result([a])) if len(kinds) == 1 else (lambda a, b: result([a, b]))
     type_callable(function)(lambda _: typer)
@@ -66,7 +66,7 @@ def _define(function: Any, build: Any, *kinds: Any) -> None:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         operands = [
             value
-            if isinstance(kind, _Four)
+            if isinstance(kind, _SimdType)
             else _repeated(builder, context.cast(builder, value, kind, signature.return_type.dtype))
             for value, kind in zip(arguments, signature.args, strict=True)
         ]
@@ -80,11 +80,11 @@ _INSTRUCTIONS = {
     operator.truediv: ir.IRBuilder.fdiv,
 }
 for _function, _instruction in _INSTRUCTIONS.items():
-    for _kinds in ((_Four, _Four), (types.Number, _Four), (_Four, types.Number)):
-        _define(_function, partial(_instruction, flags=LIBERTIES), *_kinds)
-_define(operator.neg, partial(ir.IRBuilder.fneg, flags=LIBERTIES), _Four)
+    for _kinds in ((_SimdType, _SimdType), (types.Number, _SimdType), (_SimdType, types.Number)):
+        _define(_function, partial(_instruction, flags=FASTMATH), *_kinds)
+_define(operator.neg, partial(ir.IRBuilder.fneg, flags=FASTMATH), _SimdType)
 _define(
-    math.sqrt, lambda builder, x: _call(builder, f"llvm.sqrt.{_name(x.type)}", x.type, x), _Four
+    math.sqrt, lambda builder, x: _call(builder, f"llvm.sqrt.{_name(x.type)}", x.type, x), _SimdType
 )
 
 
@@ -105,7 +105,7 @@ def _mask(builder: Any, count: Any) -> Any:
 
 @intrinsic
 def zeros_like(_: Any, array: Any) -> Any:
-    four = _Four(array.dtype)
+    four = _SimdType(array.dtype)
     return four(array), lambda context, *_: context.get_value_type(four)(None)
 
 
@@ -114,7 +114,7 @@ def load(_: Any, array: Any, start: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments)[0], align=1)
 
-    return _Four(array.dtype)(array, start), generate
+    return _SimdType(array.dtype)(array, start), generate
 
 
 @intrinsic
@@ -125,11 +125,11 @@ def load_doubles(_: Any, array: Any, start: Any) -> Any:
         found = builder.load(_address(context, builder, signature, arguments)[0], align=1)
         return builder.fpext(found, ir.VectorType(ir.DoubleType(), 4))
 
-    return _Four(types.float64)(array, start), generate
+    return _SimdType(types.float64)(array, start), generate
 
 
 @intrinsic
-def load_some(_: Any, array: Any, start: Any, count: Any) -> Any:
+def load_masked(_: Any, array: Any, start: Any, count: Any) -> Any:
     """The lanes from `count` on are zero. This is slower than `load`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -137,7 +137,7 @@ def load_some(_: Any, array: Any, start: Any, count: Any) -> Any:
         inputs = address, _INT(1), _mask(builder, arguments[2]), vector(None)
         return _call(builder, f"llvm.masked.load.{_name(vector)}.p0", vector, *inputs)
 
-    return _Four(array.dtype)(array, start, types.int64), generate
+    return _SimdType(array.dtype)(array, start, types.int64), generate
 
 
 @intrinsic
@@ -146,18 +146,18 @@ def store(_: Any, array: Any, start: Any, four: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments)[0], align=1)
         return context.get_dummy_value()
 
-    return types.void(array, start, _Four(array.dtype)), generate
+    return types.void(array, start, _SimdType(array.dtype)), generate
 
 
 @intrinsic
-def store_some(_: Any, array: Any, start: Any, count: Any, four: Any) -> Any:
+def store_masked(_: Any, array: Any, start: Any, count: Any, four: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address, vector = _address(context, builder, signature, arguments)
         inputs = arguments[3], address, _INT(1), _mask(builder, arguments[2])
         _call(builder, f"llvm.masked.store.{_name(vector)}.p0", ir.VoidType(), *inputs)
         return context.get_dummy_value()
 
-    return types.void(array, start, types.int64, _Four(array.dtype)), generate
+    return types.void(array, start, types.int64, _SimdType(array.dtype)), generate
 
 
 @intrinsic
@@ -174,7 +174,7 @@ def prefetch(_: Any, array: Any, start: Any) -> Any:
 
 
 @intrinsic(prefer_literal=True)
-def picked(_: Any, a: Any, b: Any, i: Any, j: Any, k: Any, m: Any) -> Any:
+def shuffle(_: Any, a: Any, b: Any, i: Any, j: Any, k: Any, m: Any) -> Any:
     """The lanes at four constant places, where a's are 0 to 3 and b's are 4 to 7."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

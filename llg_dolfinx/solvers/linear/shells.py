@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from petsc4py import PETSc
 
-from ..arrays import Complexes
-from ..fem.nodes import Nodes
+from ...common.arrays import Complexes
+from ...fem.nodes import Nodes
 
 type Action = Callable[[Complexes, Complexes], None]
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from .compiled import compiled, inlined
+from ..common.arrays import Floats, Integers
+from .jit import compiled, inlined
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 
-from .equation import State
+from ..equation import State
 from .schemes import Scheme
 
 _SLACK = 1e-6  # a step may be longer by this fraction, so that rounding never adds one

@@ -9,12 +9,12 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
-from .kernel_cache import KernelCache
+from .cache import KernelCache
 
 # Reordering is allowed, but NaN and infinity keep their meaning: a run that blows up must show it.
-LIBERTIES = ("contract", "reassoc", "arcp", "nsz")
+FASTMATH = ("contract", "reassoc", "arcp", "nsz")
 _OPTIONS: dict[str, Any] = {
-    "fastmath": set(LIBERTIES),
+    "fastmath": set(FASTMATH),
     "error_model": "numpy",
     "_nrt": False,  # kernels cannot allocate, and are spared the counting of references
 }
@@ -24,7 +24,7 @@ def compiled[F: Callable[..., Any]](function: F) -> F:
     """Compile a kernel, which can allocate nothing."""
     kernel = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # there is nowhere to write a cache
-        kernel._cache = KernelCache(function, _OPTIONS | {"fastmath": LIBERTIES})
+        kernel._cache = KernelCache(function, _OPTIONS | {"fastmath": FASTMATH})
     return cast(F, kernel)
 
 

@@ -10,21 +10,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 from petsc4py import PETSc
 
-from . import checks, export
-from .arrays import Floats
-from .errors import InputError
-from .fem.constants import Vector, at_nodes
-from .fem.probe import Probe
-from .fem.transfer import StoredState
-from .fem.winding import skyrmion_number
-from .formats.data import MeshData
-from .magnet import Magnet
-from .mesh.core import Region
-from .parallel import anywhere, together, total
-from .simplices import position
-from .solvers.equation import Equation, State
-from .solvers.report import MeshReport, mesh_report
-from .terms.base import Field, Moment, Term
+from ..common import checks
+from ..common.arrays import Floats
+from ..common.errors import InputError
+from ..common.parallel import global_any, global_sum, together
+from ..common.simplices import position
+from ..fem.coefficients import Vector, at_nodes
+from ..fem.probe import Probe
+from ..fem.transfer import StoredState
+from ..fem.winding import skyrmion_number
+from ..formats.data import MeshData
+from ..magnet import Magnet
+from ..mesh.core import Region
+from ..solvers.equation import Equation, State
+from ..solvers.report import MeshReport, mesh_report
+from ..terms.base import Field, StepTime, Term
+from . import export
 
 type InitialState = Vector | StoredState | str | os.PathLike[str]
 
@@ -110,7 +111,7 @@ class System:
         if region not in self._region_volumes:
             self._region_volumes[region] = body.lumped_mass(1.0 * body.cells_of(region or 0))
         volumes = self._region_volumes[region]
-        sums = total(self.comm, [*volumes @ m[: len(volumes)], volumes.sum()])
+        sums = global_sum(self.comm, [*volumes @ m[: len(volumes)], volumes.sum()])
         if sums[3] == 0:
             raise InputError(f"region {region!r} is not magnetic, so m has no mean there")
         return sums[:3] / sums[3]
@@ -123,7 +124,7 @@ class System:
             for name, (term, fields) in self._terms.items()
             if term.has_energy
         }
-        sums = total(self.comm, np.array(list(shares.values()), dtype=float))
+        sums = global_sum(self.comm, np.array(list(shares.values()), dtype=float))
         return dict(zip(shares, sums.tolist(), strict=True))
 
     def field(self, name: str | None = None) -> dolfinx.fem.Function:
@@ -163,7 +164,7 @@ class System:
             checks.one_of("term", name, self._terms)
         m = self.nodal_m()
         fields = self.equation.fields if name is None else self._terms[name][1]
-        return self.equation.evaluate(fields, m, Moment(self.t))
+        return self.equation.evaluate(fields, m, StepTime(self.t))
 
     def gathered(self) -> MeshData | None:
         """The magnet with m, on rank 0."""
@@ -218,6 +219,6 @@ class System:
         edited = function is not None and not np.array_equal(
             function.x.array, self._published, equal_nan=True
         )
-        if anywhere(self.comm, edited):
+        if global_any(self.comm, edited):
             self.m = self.m
         return self.state.m

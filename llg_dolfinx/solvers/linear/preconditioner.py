@@ -9,22 +9,22 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
-from ..arrays import Complexes, Floats
-from ..fem.assembly import scale_rows
-from ..fem.compiled import compiled
-from ..fem.fours import four_scalars, get_four, put_four
-from ..fem.operator import SLICE, Packed, Product, four_rows, pack, without_diagonal
-from ..fem.scalar_solver import ScalarSolver, petsc_matrix, scalar_solver
-from ..fem.triples import get, plus, put, scaled
-from ..parallel import largest, total
-from .equation import Equation
+from ...common.arrays import Complexes, Floats
+from ...common.parallel import global_max, global_sum
+from ...fem.assembly import scale_rows
+from ...fem.operator import SLICE, Packed, Product, multiply_slice, pack, without_diagonal
+from ...fem.scalar_solver import ScalarSolver, petsc_matrix, scalar_solver
+from ...kernels.jit import compiled
+from ...kernels.vec3 import add_scaled, get, put, scaled
+from ...kernels.vec3_simd import load_scalars, load_vec3, store_vec3
+from ..equation import Equation
 from .frames import Frames
 
 _HIGHEST_DEGREE = 60
 _MOST_FACTORISED = 50_000
 
 
-class Smoother:
+class ExchangePreconditioner:
     """A Chebyshev polynomial, which needs no set-up and no collective; PETSc's, if very stiff."""
 
     def __init__(self, equation: Equation) -> None:
@@ -32,7 +32,7 @@ class Smoother:
         self._matrix = matrix = equation.operator.isotropic
         self.diagonal = np.maximum(-matrix.diagonal(), 0)
         self._row_sums = abs(matrix).sum(axis=1)
-        moment, stiffness = total(
+        moment, stiffness = global_sum(
             equation.comm, [self._moments.sum(), self._moments @ self.diagonal]
         )
         self.mean_diagonal = float(stiffness / moment)
@@ -48,7 +48,7 @@ class Smoother:
         # Ends of the spectrum after scaling by the diagonal: a uniform vector's, and Gershgorin's.
         self._low = 1 / (1 + tau * self.mean_diagonal)
         scaled_sums = (1 + tau * self._row_sums) / (1 + tau * self.diagonal)
-        self._high = max(largest(self._nodes.comm, scaled_sums), 1.01 * self._low)
+        self._high = max(global_max(self._nodes.comm, scaled_sums), 1.01 * self._low)
         self._degree = math.ceil(math.sqrt(self._high / self._low))
         self._solver = self._petsc_solver() if self._degree > _HIGHEST_DEGREE else None
         dtype = np.float32 if roughly and self._solver is None else np.float64
@@ -111,8 +111,8 @@ def _iterate(
     """older <- x + inertia (x - older) + gain (Jacobi's next iterate - x), in one pass."""
     end = len(inverse_diagonal)
     for i in range(0, end, SLICE):
-        jacobi = plus(get_four(source, i, end), tau, four_rows(neighbours, x, i))
-        kept = scaled(1 + inertia - gain, get_four(x, i, end))
-        carried = plus(kept, -inertia, get_four(older, i, end))
-        scale = gain * four_scalars(inverse_diagonal, i, end)
-        put_four(older, i, end, plus(carried, scale, jacobi))
+        jacobi = add_scaled(load_vec3(source, i, end), tau, multiply_slice(neighbours, x, i))
+        kept = scaled(1 + inertia - gain, load_vec3(x, i, end))
+        carried = add_scaled(kept, -inertia, load_vec3(older, i, end))
+        scale = gain * load_scalars(inverse_diagonal, i, end)
+        store_vec3(older, i, end, add_scaled(carried, scale, jacobi))

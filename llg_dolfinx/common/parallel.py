@@ -18,18 +18,19 @@ from .errors import LLGWarning
 
 type Comm = MPI.Intracomm
 
+_PACKAGE = os.path.dirname(os.path.dirname(__file__))
 _FAILURE_TAG = 30211
 _PATIENCE = 2.0  # seconds that a failed rank waits to hear whether the others failed too
 
 
-def total(comm: Comm, values: Any) -> Any:
+def global_sum(comm: Comm, values: Any) -> Any:
     """Sum a number or an array, entry by entry, over the ranks."""
     result = np.array(values, order="C")
     comm.Allreduce(MPI.IN_PLACE, result, MPI.SUM)
     return result[()]
 
 
-def largest(comm: Comm, values: ArrayLike) -> float:
+def global_max(comm: Comm, values: ArrayLike) -> float:
     """The largest entry on any rank. NaN counts as infinite, since MPI may drop it."""
     local = np.asarray(values, dtype=float).max(initial=-np.inf)
     result = np.array(np.inf if np.isnan(local) else local, dtype=float)
@@ -37,16 +38,16 @@ def largest(comm: Comm, values: ArrayLike) -> float:
     return float(result)
 
 
-def smallest(comm: Comm, values: ArrayLike) -> float:
-    return -largest(comm, -np.asarray(values, dtype=float))
+def global_min(comm: Comm, values: ArrayLike) -> float:
+    return -global_max(comm, -np.asarray(values, dtype=float))
 
 
-def anywhere(comm: Comm, flags: ArrayLike) -> bool:
+def global_any(comm: Comm, flags: ArrayLike) -> bool:
     here = flags if isinstance(flags, bool) else bool(np.any(flags))
-    return here if comm.size == 1 else bool(total(comm, int(here)))
+    return here if comm.size == 1 else bool(global_sum(comm, int(here)))
 
 
-def joined(comm: Comm, rows: NDArray[Any]) -> NDArray[Any]:
+def global_rows(comm: Comm, rows: NDArray[Any]) -> NDArray[Any]:
     """Every rank's rows, in rank order, on every rank."""
     return np.concatenate(comm.allgather(rows))
 
@@ -66,7 +67,7 @@ def together(comm: Comm) -> Iterator[None]:
 
 
 def _first_failure(comm: Comm, mine: Exception | None) -> Exception | None:
-    rank = int(smallest(comm, comm.size if mine is None else comm.rank))
+    rank = int(global_min(comm, comm.size if mine is None else comm.rank))
     if rank == comm.size:
         return None
     if rank != comm.rank:
@@ -108,7 +109,7 @@ class Echo(LLGWarning):
 def warn(comm: Comm, message: str) -> None:
     """Warn at the user's own line, on every rank."""
     category = LLGWarning if comm.rank == 0 else Echo
-    warnings.warn(message, category, skip_file_prefixes=(os.path.dirname(__file__),))
+    warnings.warn(message, category, skip_file_prefixes=(_PACKAGE,))
 
 
 def end_all_ranks(report: Callable[[], object], status: int) -> None:

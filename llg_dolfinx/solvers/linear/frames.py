@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..arrays import Complexes, Flags, Floats
-from ..fem.compiled import compiled
-from ..fem.triples import dot, get, plus, put, scaled
+from ...common.arrays import Complexes, Flags, Floats
+from ...kernels.jit import compiled
+from ...kernels.vec3 import add_scaled, dot, get, put, scaled
 
 
 class Frames:
@@ -51,4 +51,4 @@ def _to_plane(first: Floats, second: Floats, vectors: Floats, z: Floats) -> None
 @compiled
 def _to_space(first: Floats, second: Floats, z: Floats, vectors: Floats) -> None:
     for i in range(len(z) // 2):
-        put(vectors, i, plus(scaled(z[2 * i], get(first, i)), z[2 * i + 1], get(second, i)))
+        put(vectors, i, add_scaled(scaled(z[2 * i], get(first, i)), z[2 * i + 1], get(second, i)))

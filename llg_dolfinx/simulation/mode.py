@@ -6,12 +6,12 @@ from pathlib import Path
 import dolfinx
 import numpy as np
 
+from ..common.arrays import Complexes, Floats
+from ..common.errors import InputError
+from ..common.parallel import global_max, global_sum
+from ..formats.data import MeshData
+from ..magnet import Magnet
 from . import export
-from .arrays import Complexes, Floats
-from .errors import InputError
-from .formats.data import MeshData
-from .magnet import Magnet
-from .parallel import largest, total
 
 
 class Mode:
@@ -30,11 +30,16 @@ class Mode:
         self.frequency = omega / (2 * np.pi)
         shares = magnet.shares
         squares = np.sum(np.abs(amplitude) ** 2, axis=1)
-        mean, mean_square = total(self.comm, shares @ amplitude), total(self.comm, shares @ squares)
+        mean, mean_square = (
+            global_sum(self.comm, shares @ amplitude),
+            global_sum(self.comm, shares @ squares),
+        )
         self.coupling: Floats = np.abs(mean) ** 2 / mean_square
         # The phase at which the real part is largest.
-        phase = np.exp(-0.5j * np.angle(total(self.comm, shares @ np.sum(amplitude**2, axis=1))))
-        amplitude = amplitude * phase / np.sqrt(largest(self.comm, squares))
+        phase = np.exp(
+            -0.5j * np.angle(global_sum(self.comm, shares @ np.sum(amplitude**2, axis=1)))
+        )
+        amplitude = amplitude * phase / np.sqrt(global_max(self.comm, squares))
         self._parts = {
             "real": magnet.body.nodes.with_ghosts(amplitude.real),
             "imag": magnet.body.nodes.with_ghosts(amplitude.imag),

@@ -3,13 +3,13 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from .. import checks
-from ..arrays import Complexes
-from ..errors import InputError
-from ..parallel import warn
+from ...common import checks
+from ...common.arrays import Complexes
+from ...common.errors import InputError
+from ...common.parallel import warn
+from ..equation import Equation
 from .adaptive import AdaptiveSteps
 from .control import Control, FixedSteps
-from .equation import Equation
 from .schemes import ExplicitProjection, ImplicitProjection, Midpoint, Scheme
 from .stability import explicit_rate, stable_step
 
@@ -116,7 +116,7 @@ class PredictorCorrector(Stepper):
         pulse = self.shortest_pulse or (1e-3 if equation.magnet.is_reduced else 1e-13)
         # As printed, the predictor leaves (m . H) v explicit. Where a wall or a vortex moves
         # slowly, that is a large error which the motion does not show, so no estimate would see it.
-        scheme = Midpoint(equation, self.theta, _SOLVER_SHARE * self.tol, bends=True)
+        scheme = Midpoint(equation, self.theta, _SOLVER_SHARE * self.tol, full_jacobian=True)
         return AdaptiveSteps(scheme, self.tol, pulse)
 
     def amplification(self, z: Complexes) -> Complexes:

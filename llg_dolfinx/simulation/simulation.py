@@ -10,23 +10,24 @@ from typing import Any
 
 import numpy as np
 
-from . import checks, schedule
-from .arrays import Floats
-from .errors import ComputationError, InputError
-from .magnet import Magnet
+from ..common import checks
+from ..common.arrays import Floats
+from ..common.errors import ComputationError, InputError
+from ..common.parallel import global_any, global_sum, warn
+from ..common.progress import Progress
+from ..magnet import Magnet
+from ..solvers.eigenmodes import Linearisation
+from ..solvers.equation import State
+from ..solvers.hysteresis import Loop, Point, Sweep, SweptField, field_path
+from ..solvers.relax import Minimiser, Relaxation
+from ..solvers.stepping.control import Control
+from ..solvers.stepping.steppers import PredictorCorrector, Stepper
+from ..terms.base import Term
+from . import schedule
 from .mode import Mode
-from .parallel import anywhere, total, warn
-from .progress import Progress
 from .schedule import Output
-from .solvers.control import Control
-from .solvers.eigenmodes import Linearisation
-from .solvers.equation import State
-from .solvers.hysteresis import Loop, Point, Sweep, SweptField, field_path
-from .solvers.relax import Minimiser, Relaxation
-from .solvers.steppers import PredictorCorrector, Stepper
 from .stage import Interrupted, Stage, deferring_signals, stop_requested
 from .system import InitialState, System
-from .terms.base import Term
 
 _TORQUE_OVER_MS = 1e-6
 _UNRELAXED = 1e-3  # a torque, over Ms
@@ -220,10 +221,10 @@ class Simulation(System):
         Damping is left out. The state should be relaxed, and is warned of if it is not.
         """
         self._require_energies_only("eigenmodes")
-        free = total(self.comm, self.magnet.free.sum())
+        free = global_sum(self.comm, self.magnet.free.sum())
         if checks.whole("n", n, least=1) > free:
             raise InputError(f"n is {n}, but this mesh has only {free} modes; ask for fewer")
-        if not anywhere(self.comm, self.magnet.precession):
+        if not global_any(self.comm, self.magnet.precession):
             raise InputError("this magnet does not precess, so it has no modes of oscillation")
         self.nodal_m()
         with self._stage("eigenmodes", []) as (_, progress):
@@ -238,7 +239,7 @@ class Simulation(System):
             def tick() -> None:
                 done = next(solves)
                 progress.show(1 - math.exp(-done / (30 + 6 * n)), f"{done} solves")
-                if anywhere(self.comm, stop_requested()):  # only a case's job defers signals here
+                if global_any(self.comm, stop_requested()):  # only a case's job defers signals here
                     raise Interrupted
 
             modes = Linearisation(self.equation, self.state, tick).modes(n)
@@ -286,7 +287,7 @@ class Simulation(System):
 
     def _stop_if_asked(self, outputs: list[Output]) -> None:
         checkpoints = [output for output in outputs if output.is_checkpoint]
-        if checkpoints and anywhere(self.comm, stop_requested()):
+        if checkpoints and global_any(self.comm, stop_requested()):
             self._write(checkpoints)
             if self.comm.rank == 0:
                 print(f"Stopped at t = {self.t:.6g}; the checkpoint is written.", file=sys.stderr)
@@ -298,7 +299,7 @@ class Simulation(System):
         vars(self).pop("control", None)
 
     def _require_finite(self) -> None:
-        if anywhere(self.comm, not np.isfinite(self.state.m.sum())):
+        if global_any(self.comm, not np.isfinite(self.state.m.sum())):
             raise ComputationError(
                 f"m is no longer finite at t = {self.t:.6g}; take a smaller step, and check "
                 "the sizes of the constants and fields"

@@ -4,13 +4,13 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..arrays import Floats
-from ..fem.operator import Product, pack, without_diagonal
-from ..terms.base import Moment
-from . import updates
-from .equation import Equation, State
+from ...common.arrays import Floats
+from ...fem.operator import Product, pack, without_diagonal
+from ...terms.base import StepTime
+from .. import updates
+from ..equation import Equation, State
+from ..linear.tangent import TangentSolver
 from .history import History
-from .tangent import TangentSolver
 
 _CLOSEST = 0.1  # history is kept no closer than this fraction of the usual step
 
@@ -49,17 +49,21 @@ class ExplicitProjection(Scheme):
 
     def attempt(self, state: State, k: float) -> None:
         if self._varies:
-            self.equation.field_without_operator(state.m, Moment(state.t, k, state.steps), self._h)
+            self.equation.field_without_operator(
+                state.m, StepTime(state.t, k, state.steps), self._h
+            )
         updates.explicit_step(*self.operands, k, state.m.ravel(), self.new.ravel())
 
 
 class _Predicting(Scheme):
     """Has step a, which starts its solve from the velocities of the last steps."""
 
-    def __init__(self, equation: Equation, theta: float, rtol: float, bends: bool = False) -> None:
+    def __init__(
+        self, equation: Equation, theta: float, rtol: float, full_jacobian: bool = False
+    ) -> None:
         super().__init__(equation)
         self._theta = float(theta)
-        self.solver = TangentSolver(equation, rtol, bends) if theta > 0 else None
+        self.solver = TangentSolver(equation, rtol, full_jacobian) if theta > 0 else None
         self.increment = equation.zeros()
         self.velocities = self.histories["velocity"] = History(equation.nodes.owned, depth=2)
 
@@ -81,7 +85,7 @@ class ImplicitProjection(_Predicting):
     """Algorithm 1 at theta > 0."""
 
     def attempt(self, state: State, k: float) -> None:
-        self.equation.field(state.m, Moment(state.t + self._theta * k, k, state.steps), self._h)
+        self.equation.field(state.m, StepTime(state.t + self._theta * k, k, state.steps), self._h)
         self._predict(state, k)
         updates.project(state.m.ravel(), self.increment.ravel(), self.new.ravel())
 
@@ -89,8 +93,10 @@ class ImplicitProjection(_Predicting):
 class Midpoint(_Predicting):
     """Algorithm 2. Afterwards `increment` is the change in m."""
 
-    def __init__(self, equation: Equation, theta: float, rtol: float, bends: bool = False) -> None:
-        super().__init__(equation, theta, rtol, bends)
+    def __init__(
+        self, equation: Equation, theta: float, rtol: float, full_jacobian: bool = False
+    ) -> None:
+        super().__init__(equation, theta, rtol, full_jacobian)
         self._half = equation.nodes.vectors()
         self._lagged = equation.zeros() if equation.lagged else None
         if equation.lagged:
@@ -99,18 +105,18 @@ class Midpoint(_Predicting):
 
     def attempt(self, state: State, k: float) -> None:
         equation, m, owned = self.equation, state.m, self.equation.nodes.owned
-        moment = Moment(state.t + k / 2, k, state.steps)
+        when = StepTime(state.t + k / 2, k, state.steps)
         if self._lagged is not None:
             if not len(self.histories["lagged"]):
                 self._record_lagged(state, 0.0)
-            self.histories["lagged"].at(moment.t, self._lagged)
-        equation.field(m, moment, self._h, self._lagged)
+            self.histories["lagged"].at(when.t, self._lagged)
+        equation.field(m, when, self._h, self._lagged)
         self._predict(state, k)
 
         self.increment *= 0.5
         np.add(m[:owned], self.increment, out=self._half[:owned])
         equation.nodes.update_ghosts(self._half)
-        equation.field(self._half, moment, self._h, self._lagged)
+        equation.field(self._half, when, self._h, self._lagged)
         flat = m.ravel(), self._half.ravel(), self._h.ravel()
         updates.rotate(*flat, *self._rates, k, self.new.ravel())
         np.subtract(self.new[:owned], m[:owned], out=self.increment)
@@ -121,5 +127,5 @@ class Midpoint(_Predicting):
             self._record_lagged(state, self._spacing)
 
     def _record_lagged(self, state: State, spacing: float) -> None:
-        h: Floats = self.equation.evaluate(self.equation.lagged, state.m, Moment(state.t))
+        h: Floats = self.equation.evaluate(self.equation.lagged, state.m, StepTime(state.t))
         self.histories["lagged"].record(state.t, h, spacing=spacing)

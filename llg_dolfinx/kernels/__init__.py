@@ -1,0 +1,1 @@
+"""The just-in-time compiler, and the vector algebra that compiled loops share."""

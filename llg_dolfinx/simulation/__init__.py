@@ -1,0 +1,1 @@
+"""A simulation: its state, its verbs and their stages."""

@@ -1,0 +1,1 @@
+"""The linear system in the tangent planes, and its preconditioner."""

@@ -1,0 +1,1 @@
+"""Time steps: the schemes, and the choice of their length."""
