@@ -2,11 +2,11 @@ SHELL := bash
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 PYTEST := python -m pytest -q -p no:cacheprovider
 BENCHMARKS := "explicit_step.py --full" implicit_step.py local_terms.py problem_4.py sphere.py \
-	footprint.py stray_field.py two_ranks.py messages.py tables.py
+	footprint.py stray_field.py change_alpha.py simd.py two_ranks.py messages.py tables.py
 # For magnum.np, choose a Python for which pip finds the CPU build of PyTorch: it is far smaller.
 PEER_PYTHON ?= python
 
-.PHONY: env demo test lint docs wheel validate peers bench
+.PHONY: env demo test lint reference docs wheel validate peers bench
 
 env: .venv/.ready
 .venv/.ready: requirements.txt pyproject.toml
@@ -26,6 +26,9 @@ lint: env
 	ruff format --check .
 	mypy
 	lint-imports --no-cache
+
+reference: env
+	python scripts/reference.py
 
 docs: env
 	mkdocs build

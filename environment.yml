@@ -17,7 +17,7 @@ dependencies:
   - matplotlib-base>=3.9
   - meshio>=5.3.5
   - mpi4py>=4
-  - numba>=0.62,<0.69
+  - numba>=0.62
   - numpy>=2.3
   - pillow>=10
   - pydantic>=2.7

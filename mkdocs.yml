@@ -18,15 +18,3 @@ nav:
   - api.md
 validation:
   anchors: warn
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          options:
-            heading_level: 3
-            merge_init_into_class: true
-            show_bases: false
-            show_root_full_path: false
-            show_root_heading: true
-            show_source: false

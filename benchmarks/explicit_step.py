@@ -30,11 +30,13 @@ class Baseline:
     """The same step on the same sparsity, written the obvious way."""
 
     def __init__(self, sim):
-        rows = sparse.kron(sim.equation.operator.isotropic, sparse.eye(3), format="csr")
+        rows = sparse.kron(
+            sim._system.model.equation().operator.isotropic, sparse.eye(3), format="csr"
+        )
         csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
         self.matrix = PETSc.Mat().createAIJ(rows.shape, csr=csr, comm=MPI.COMM_SELF)
         self.m, self.h = self.matrix.createVecs()
-        self.m.array[:] = sim.state.m.ravel()
+        self.m.array[:] = sim._system.state.m.ravel()
         self.dt = sim.stepper.dt
 
     def run(self, steps):
@@ -56,7 +58,7 @@ def against_petsc(sim):
     return {
         "256, ns a node": 1e9 * seconds["ours"] / (STEPS * N**2),
         "256, PETSc and NumPy over ours": seconds["theirs"] / seconds["ours"],
-        "256, largest difference in m": abs(sim.state.m.ravel() - baseline.m.array).max(),
+        "256, largest difference in m": abs(sim._system.state.m.ravel() - baseline.m.array).max(),
     }
 
 
@@ -70,8 +72,8 @@ def against_magnumnp(sim):
 
 def against_a_copy(n=2048, steps=10):
     sim = simulation(n)
-    operator, *nodal = sim.control.scheme.operands
-    touched = 2 * sim.state.m.nbytes + sum(
+    operator, *nodal = sim._system.integrator.control().scheme.operands
+    touched = 2 * sim._system.state.m.nbytes + sum(
         array.nbytes for array in (*operator, *nodal) if array is not None
     )
     source, target = np.ones((2, touched // 16))  # each byte is read or written once

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 
@@ -87,16 +87,33 @@ def job(*arguments, ranks: int = 1, python: Path | str = sys.executable) -> dict
     return json.loads(lines[-1]) | {"process": time.perf_counter() - start}
 
 
-def child(function: Callable[..., dict], *arguments, ranks: int = 1, commit: str = "") -> dict:
-    """Call a benchmark's function in a job of its own, on this package or on an earlier one."""
+def _calling(function: Callable, arguments: tuple, commit: str) -> tuple[str, str]:
+    """Python code that imports a benchmark, on this package or an earlier one; and the call."""
     paths = [str(HERE), str(checkout(commit) if commit else HERE.parent)]
     module = Path(function.__code__.co_filename).stem
-    call = f"{module}.{function.__name__}(*{arguments!r})"
-    script = (
-        f"import json, sys; sys.path[:0] = {paths!r}; import {module}; from mpi4py import MPI; "
-        f"result = json.dumps({call} or {{}}); MPI.COMM_WORLD.rank or print(result, flush=True)"
-    )
-    return job("-c", script, ranks=ranks)
+    imports = f"import json, sys; sys.path[:0] = {paths!r}; import {module}; from mpi4py import MPI"
+    return imports, f"{module}.{function.__name__}(*{arguments!r})"
+
+
+def child(function: Callable[..., dict], *arguments, ranks: int = 1, commit: str = "") -> dict:
+    """Call a benchmark's function in a job of its own."""
+    imports, call = _calling(function, arguments, commit)
+    show = "MPI.COMM_WORLD.rank or print(result, flush=True)"
+    return job("-c", f"{imports}; result = json.dumps({call} or {{}}); {show}", ranks=ranks)
+
+
+def stepwise(generator: Callable[..., Iterator], *arguments, commit: str = "") -> Iterator:
+    """Run a generator in a job of its own, which sleeps between items, so that jobs take turns."""
+    imports, call = _calling(generator, arguments, commit)
+    script = f"{imports}\nfor item in {call}: print(json.dumps(item), flush=True); input()"
+    command = ["taskset", "-c", str(max(os.sched_getaffinity(0))), sys.executable, "-c", script]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(command, env=os.environ | ONE_THREAD, text=True, **pipes) as process:
+        for line in process.stdout:
+            yield json.loads(line)
+            print(file=process.stdin, flush=True)
+    if process.returncode:
+        raise RuntimeError(f"{call} failed")
 
 
 def publish(name: str, figures: dict) -> None:

@@ -28,11 +28,11 @@ class Baseline:
     """The same system, tolerance and warm start, in 2 x 2 blocks that are filled each step."""
 
     def __init__(self, sim, alpha):
-        self.laplacian = L = sim.equation.operator.isotropic.sorted_indices()
+        self.laplacian = L = sim._system.model.equation().operator.isotropic.sorted_indices()
         self.rows = np.repeat(np.arange(L.shape[0]), np.diff(L.indptr))
-        self.m, self.k = sim.state.m.copy(), sim.stepper.dt
+        self.m, self.k = sim._system.state.m.copy(), sim.stepper.dt
         self.rate = np.array([[alpha, 1], [-1, alpha]])
-        self.frames, self.increments = Frames(sim.magnet.free), []
+        self.frames, self.increments = Frames(sim.magnet._nodal.free), []
         self.pattern = L.indptr.astype(PETSc.IntType), L.indices.astype(PETSc.IntType)
         self.matrix = PETSc.Mat().createBAIJ(
             2 * L.shape[0], 2, csr=self.pattern, comm=MPI.COMM_SELF
@@ -71,7 +71,9 @@ def main():
             sim, counts = simulation(n, alpha), []
             for _ in range(4):
                 sim.step()
-                counts.append(sim.control.scheme.solver.ksp.getIterationNumber())
+                counts.append(
+                    sim._system.integrator.control().scheme.solver.ksp.getIterationNumber()
+                )
             figures[f"alpha {alpha}, 1/h {n}, iterations"] = np.mean(counts)
         baseline = Baseline(sim := simulation(512, alpha), alpha)
         seconds = interleaved({"ours": sim.step, "theirs": baseline.step}, rounds=3)
@@ -81,7 +83,7 @@ def main():
         )
         figures[f"alpha {alpha}, 512, their iterations"] = baseline.ksp.getIterationNumber()
         figures[f"alpha {alpha}, 512, largest difference in m"] = abs(
-            baseline.m - sim.state.m
+            baseline.m - sim._system.state.m
         ).max()
     publish("implicit_step", figures)
 

@@ -25,9 +25,11 @@ def evaluations(magnet, terms):
     sim = llg.Simulation(
         magnet, [llg.Exchange(A=1e-11), *terms], m0=llg.states.random(0), stepper=stepper
     )
-    equation, h = sim.equation, sim.equation.zeros()
+    equation, h = sim._system.model.equation(), sim._system.model.equation().zeros()
     # A step evaluates the field twice at one moment.
-    return lambda: [equation.field(sim.state.m, StepTime(0, 1e-13, i // 2), h) for i in range(20)]
+    return lambda: [
+        equation.field(sim._system.state.m, StepTime(0, 1e-13, i // 2), h) for i in range(20)
+    ]
 
 
 def main():

@@ -24,11 +24,11 @@ def measure():
     with (event := PETSc.Log.Event("steps")), cProfile.Profile() as profile:
         for _ in range(STEPS):
             sim.step()
-    log, nodes = event.getPerfInfo(), sim.magnet.body.nodes
+    log, nodes = event.getPerfInfo(), sim.magnet._nodal.body.nodes
     # PETSc's log counts the messages between neighbours, the package's own included.
     reducing = parallel.total.__code__, parallel.largest.__code__
     reductions = sum(entry.callcount for entry in profile.getstats() if entry.code in reducing)
-    potential = sim.equation.lagged[0].potential
+    potential = sim._system.model.equation().lagged[0].potential
     own = {
         "messages sent and received a step": log["numMessages"] / STEPS,
         "kB a step": (log["messageLength"] / STEPS) / 1e3,

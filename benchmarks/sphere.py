@@ -25,7 +25,7 @@ def ours(radii, cell_size, found):
     terms = [llg.Exchange(A=1.3e-11), llg.Demag(), llg.Zeeman(H=(0, 0, H))]
     sim = llg.Simulation(magnet, terms, m0=(0, 0, 1))
     sim.relax()
-    found.update(frequency=sim.eigenmodes(1)[0].frequency, unknowns=magnet.body.nodes.count)
+    found.update(frequency=sim.eigenmodes(1)[0].frequency, unknowns=magnet._nodal.body.nodes.count)
 
 
 def main():

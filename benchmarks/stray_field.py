@@ -2,9 +2,10 @@
 
 import argparse
 import ctypes
+import itertools
 
 import numpy as np
-from harness import child, megabytes_now, peak_megabytes, publish, timed
+from harness import megabytes_now, peak_megabytes, publish, stepwise, timed
 
 import llg_dolfinx as llg
 
@@ -30,19 +31,22 @@ def measure(shape, nodes):
     held = held_megabytes() - before
     sim.run(1e-11)
     peak, states = peak_megabytes(), []
-    for _ in range(20):
+    for _ in range(40):
         sim.step()
         states.append(sim.m.copy())
     sim.remove("exchange")
-    seconds = []
-    for sim.m in states:
-        seconds.append(timed(sim.energies))
-    return {
-        "set-up, s": set_up,
-        "evaluation, s": float(np.median(seconds[5:])),
-        "held by the term, MB": held,
-        "process's peak, MB": peak,
-    }
+    yield {"set-up, s": set_up, "held by the term, MB": held, "process's peak, MB": peak}
+    for turn in itertools.batched(states, 4):
+        yield [timed(sim.energies) for sim.m in turn]
+
+
+def side_by_side(shape, nodes, commits):
+    """For each figure, an array of (commit, sample). Evaluations take turns, four at a time."""
+    jobs = [stepwise(measure, shape, nodes, commit=commit) for commit in commits]
+    first, *turns = zip(*jobs, strict=True)
+    figures = {key: np.array([[each[key]] for each in first]) for key in first[0]}
+    # The first turns fill the solvers' memory, and a turn's first evaluation fills the caches.
+    return figures | {"evaluation, s": np.median(np.array(turns)[2:, :, 1:], axis=2).T}
 
 
 def main():
@@ -53,17 +57,13 @@ def main():
     parser.add_argument("--beside", default="7f94e85", help="a commit, or '' for none")
     args = parser.parse_args()
     commits = list(dict.fromkeys(["", args.beside]))
-    for commit in commits:  # fills the caches of compiled code
-        child(measure, "film", 1e3, commit=commit)
+    side_by_side("film", 1e3, commits)  # fills the caches of compiled code
     for shape in args.shapes:
         figures = {}
         for nodes in args.nodes:
-            rounds = [
-                [child(measure, shape, nodes, commit=commit) for commit in commits]
-                for _ in range(args.rounds)
-            ]
-            for key in [key for key in rounds[0][0] if key != "process"]:
-                ours, *theirs = np.array([[result[key] for result in each] for each in rounds]).T
+            rounds = [side_by_side(shape, nodes, commits) for _ in range(args.rounds)]
+            for key in rounds[0]:
+                ours, *theirs = np.hstack([each[key] for each in rounds])
                 figures[f"{nodes:.0e}, {key}"] = ours
                 if theirs:
                     figures[f"{nodes:.0e}, {key}, over {args.beside}"] = ours / theirs[0]

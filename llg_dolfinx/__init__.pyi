@@ -8,6 +8,7 @@ from .magnet import Magnet as Magnet
 from .outputs.checkpoint import Checkpoint as Checkpoint
 from .outputs.snapshots import Snapshots as Snapshots
 from .outputs.table import Table as Table
+from .simulation.schedule import Output as Output
 from .simulation.simulation import Simulation as Simulation
 from .solvers.stepping.steppers import PredictorCorrector as PredictorCorrector
 from .solvers.stepping.steppers import Projection as Projection

@@ -40,8 +40,9 @@ def run(case: Path, output: Path | None, resume: bool, force: bool, check: bool)
     loaded = Case(case)
     if check:
         magnet, needed = job.check(loaded)
+        nodes = magnet._nodal.body.nodes.count
         say(
-            f"{case} is valid: {magnet.body.nodes.count} nodes and {len(loaded.steps)} stages. It "
+            f"{case} is valid: {nodes} nodes and {len(loaded.steps)} stages. It "
             f"needs about {needed / 1e9:.2g} GB of memory on {MPI.COMM_WORLD.size} rank(s)."
         )
     else:

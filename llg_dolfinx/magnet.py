@@ -1,26 +1,35 @@
 """A mesh with the constants that every term shares."""
 
-from collections.abc import Iterable
-from typing import Self
+import copy
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
 
 import numpy as np
 
 from .common import checks
 from .common.arrays import Floats
-from .common.constants import MU0
 from .common.errors import InputError
-from .common.parallel import global_max, global_sum, warn
+from .common.parallel import warn
+from .common.read_only import Guarded, ReadOnlyDict
 from .fem.body import Body
 from .fem.coefficients import Scalar, on_cells, require
+from .fem.nodal_magnet import NodalMagnet
 from .mesh.core import Mesh, Region, bounds
 
 _PLAUSIBLE_METRES = 1e-10, 1e-3
+_REPLACE = "use sim.magnet = sim.magnet.replace({name}=...)"
+_BOUNDS = {
+    "Ms": (np.greater, "give a positive value, or list the region under nonmagnetic"),
+    "alpha": (np.greater_equal, "give a damping of at least 0"),
+    "gamma": (np.greater, "give its magnitude, which is positive"),
+}
 
 
-class Magnet:
-    """A magnetic body, in SI units.
+class Magnet(Guarded):
+    """A magnetic body, which follows Gilbert's equation `dm/dt = -gamma m x H + alpha m x dm/dt`.
 
-    The equation is Gilbert's: `dm/dt = -gamma m x H + alpha m x dm/dt`.
+    It cannot be changed; `replace` makes a changed copy. Each constant is a number, a function of
+    x, a DOLFINx Function, or a dict of those by region. Making a magnet is collective.
 
     Args:
         mesh: From `llg.mesh`.
@@ -30,10 +39,16 @@ class Magnet:
         nonmagnetic: Regions that hold no magnetisation, such as air or a spacer.
         pinned: Regions in which m keeps its initial value, their surfaces included.
         thickness: Of a 2D mesh, in the mesh's own unit; 1 if not given. Energies scale with it.
-    """
 
-    mu0 = MU0
-    is_reduced = False
+    Raises:
+        InputError: If a constant is out of range, or has no value for some magnetic region.
+
+    Example:
+        >>> bar = llg.mesh.box((20, 10, 5), cell_size=5, unit=1e-9)
+        >>> damped = llg.Magnet(bar, Ms=8e5, alpha=1)
+        >>> damped.replace(alpha=0.02).alpha
+        0.02
+    """
 
     def __init__(
         self,
@@ -46,41 +61,8 @@ class Magnet:
         pinned: Region | Iterable[Region] = (),
         thickness: float | None = None,
     ) -> None:
-        if not isinstance(mesh, Mesh):
-            raise InputError(
-                f"mesh is a {type(mesh).__module__}.{type(mesh).__name__}; make one with llg.mesh, "
-                "or wrap a DOLFINx mesh with llg.mesh.from_dolfinx"
-            )
-        if thickness is not None and mesh.dolfinx.topology.dim == 3:
-            raise InputError("thickness is for 2D meshes; leave it out for a 3D one")
-        thickness = checks.positive("thickness", 1 if thickness is None else thickness)
-        self.mesh = mesh
-        self.body = body = Body(mesh, _listed(nonmagnetic), thickness)
-
-        self.Ms = on_cells(body, "Ms", Ms)
-        remedy = "give a positive value, or list the region under nonmagnetic"
-        require(body, "Ms", self.Ms, self.Ms > 0, remedy)
-        cell_alpha, cell_gamma = on_cells(body, "alpha", alpha), on_cells(body, "gamma", gamma)
-        require(body, "alpha", cell_alpha, cell_alpha >= 0, "give a damping of at least 0")
-        require(body, "gamma", cell_gamma, cell_gamma > 0, "give its magnitude, which is positive")
-
-        # Per owned node. Gilbert's equation is linear in Ms / gamma and in alpha Ms / gamma.
-        self.moments = body.lumped_mass(self.Ms)
-        self.shares = self.moments / global_sum(body.comm, self.moments.sum())
-        spin = body.lumped_mass(self.Ms / cell_gamma)
-        self.gamma = self.moments / spin
-        self.alpha = body.lumped_mass(cell_alpha * self.Ms / cell_gamma) / spin
-        self.free = np.ones(body.nodes.owned, dtype=bool)
-        self.pinned = _listed(pinned)
-        for region in self.pinned:
-            self.free &= ~body.nodes_of(body.cells_of(region))
-        # dm/dt = -precession m x H - damping m x (m x H)
-        rate = 1.0 if self.is_reduced else self.gamma / (1 + self.alpha**2)
-        self.precession = self.free * rate
-        self.damping = self.precession * self.alpha
-        self.largest_Ms = global_max(body.comm, self.Ms)
-        if not self.is_reduced:
-            self._warn_of_implausible_size()
+        constants = {"Ms": Ms, "alpha": alpha, "gamma": gamma, "thickness": thickness}
+        self._set_up(mesh, constants | {"nonmagnetic": nonmagnetic, "pinned": pinned})
 
     @classmethod
     def reduced(
@@ -91,42 +73,119 @@ class Magnet:
         precession: bool = True,
         nonmagnetic: Region | Iterable[Region] = (),
         pinned: Region | Iterable[Region] = (),
-    ) -> Self:
-        """The dimensionless equation `dm/dt = -m x h - alpha m x (m x h)`.
+    ) -> "Magnet":
+        """Make a magnet with the dimensionless equation `dm/dt = -m x h - alpha m x (m x h)`.
 
         Here mu0 = Ms = gamma / (1 + alpha^2) = 1, so `Exchange(A=0.5)` gives h = Laplacian(m).
-        With `alpha=0` this is the Schroedinger map; with `precession=False` the first term is
-        dropped, which leaves the harmonic map heat flow.
+        With `alpha=0` this is the Schroedinger map. Collective.
+
+        Args:
+            mesh: From `llg.mesh`, usually with `unit=1`.
+            alpha: The damping, at least 0.
+            precession: False drops the first term, which leaves the harmonic map heat flow.
+            nonmagnetic: Regions that hold no magnetisation.
+            pinned: Regions in which m keeps its initial value.
         """
-        magnet = cls.__new__(cls)
-        magnet.mu0, magnet.is_reduced = 1.0, True
-        Magnet.__init__(
-            magnet, mesh, Ms=1.0, alpha=alpha, gamma=1.0, nonmagnetic=nonmagnetic, pinned=pinned
-        )
-        magnet.gamma = 1 + magnet.alpha**2
-        if not precession:
-            magnet.precession = np.zeros_like(magnet.precession)
-        return magnet
+        regions = {"nonmagnetic": nonmagnetic, "pinned": pinned}
+        return _ReducedMagnet(mesh, {"alpha": alpha, "precession": precession} | regions)
 
     @property
-    def rates(self) -> Floats:
-        """How fast each owned node turns, per A/m of field across it."""
-        return np.hypot(self.precession, self.damping)
+    def mesh(self) -> Mesh:
+        """The mesh that it was made on."""
+        return self._nodal.mesh
 
-    def nodal_mean(self, values: Floats) -> Floats:
-        """Cell values averaged around each owned node, weighted by Ms."""
-        return self.body.lumped_mass(self.Ms * values) / self.moments
+    @property
+    def Ms(self) -> Scalar:
+        """The saturation magnetisation in A/m, as it was given."""
+        return self._arguments.get("Ms", 1.0)
 
-    def _warn_of_implausible_size(self) -> None:
-        low, high = bounds(self.body.comm, self.body.nodes.x)
-        size = np.max(high - low)
-        if size and not _PLAUSIBLE_METRES[0] <= size * self.mesh.unit <= _PLAUSIBLE_METRES[1]:
-            warn(
-                self.body.comm,
-                f"the magnet is {size:g} mesh units across, which with unit={self.mesh.unit:g} is "
-                f"{size * self.mesh.unit:g} m; check unit, the mesh's unit of length in metres",
+    @property
+    def alpha(self) -> Scalar:
+        """The damping, as it was given."""
+        return self._arguments["alpha"]
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a new magnet on the same mesh, with some arguments changed. Collective.
+
+        Assign it to `sim.magnet` to carry on with it.
+
+        Args:
+            **changes: Any of the keyword arguments that made this magnet, such as `alpha=0.02`.
+
+        Raises:
+            InputError: If an argument is unknown or out of range.
+        """
+        for name in changes:
+            checks.one_of("argument", name, self._arguments)
+        # A function is not asked twice, since it need not give the same values again.
+        known = {name: values for name, values in self._on_cells.items() if name not in changes}
+        new = copy.copy(self)
+        new._set_up(self.mesh, self._arguments | changes, {} if "nonmagnetic" in changes else known)
+        return new
+
+    def _remedy(self, name: str) -> str:
+        if name in self._arguments:
+            return _REPLACE
+        return f"replace() takes {', '.join(self._arguments)}"
+
+    def _set_up(
+        self, mesh: Mesh, arguments: dict[str, Any], known: Mapping[str, Floats] = {}
+    ) -> None:
+        if not isinstance(mesh, Mesh):
+            raise InputError(
+                f"mesh is a {type(mesh).__module__}.{type(mesh).__name__}; make one with llg.mesh, "
+                "or wrap a DOLFINx mesh with llg.mesh.from_dolfinx"
             )
+        thickness = arguments.get("thickness")
+        if thickness is not None and mesh.dolfinx.topology.dim == 3:
+            raise InputError("thickness is for 2D meshes; leave it out for a 3D one")
+        thickness = checks.positive("thickness", 1 if thickness is None else thickness)
+        self._arguments = {name: _kept(name, value) for name, value in arguments.items()}
+        body = Body(mesh, self._arguments["nonmagnetic"], thickness)
+        self._on_cells = {
+            name: known[name] if name in known else _checked(body, name, arguments[name])
+            for name in _BOUNDS
+            if name in arguments
+        }
+        self._nodal = self._at_nodes(body)
+
+    def _at_nodes(self, body: Body) -> NodalMagnet:
+        _warn_of_implausible_size(body)
+        Ms, alpha, gamma = self._on_cells.values()
+        return NodalMagnet(body, Ms, alpha, gamma, self._arguments["pinned"])
 
 
-def _listed(regions: Region | Iterable[Region]) -> list[Region]:
-    return [regions] if isinstance(regions, str | int | np.integer) else list(regions)
+class _ReducedMagnet(Magnet):
+    def __init__(self, mesh: Mesh, arguments: dict[str, Any]) -> None:
+        self._set_up(mesh, arguments)
+
+    def _at_nodes(self, body: Body) -> NodalMagnet:
+        alpha, given = self._on_cells["alpha"], self._arguments
+        precesses = bool(given["precession"])
+        return NodalMagnet(body, np.ones_like(alpha), alpha, None, given["pinned"], precesses)
+
+
+def _kept(name: str, value: Any) -> Any:
+    """An argument in a form that later changes to the caller's own object do not reach."""
+    if name in ("nonmagnetic", "pinned"):
+        return (value,) if isinstance(value, str | int | np.integer) else tuple(value)
+    if isinstance(value, Mapping):
+        return ReadOnlyDict(value, f"{name} cannot be changed; {_REPLACE.format(name=name)}")
+    return value
+
+
+def _checked(body: Body, name: str, value: Scalar) -> Floats:
+    values, (compare, remedy) = on_cells(body, name, value), _BOUNDS[name]
+    require(body, name, values, compare(values, 0), remedy)
+    return values
+
+
+def _warn_of_implausible_size(body: Body) -> None:
+    low, high = bounds(body.comm, body.nodes.x)
+    size, unit = np.max(high - low), body.mesh.unit
+    if size and not _PLAUSIBLE_METRES[0] <= size * unit <= _PLAUSIBLE_METRES[1]:
+        warn(
+            body.comm,
+            f"the magnet is {size:g} mesh units across, which with unit={unit:g} is "
+            f"{size * unit:g} m; check unit, the mesh's unit of length in metres",
+        )

@@ -8,25 +8,35 @@ import numpy as np
 from .common import checks
 from .common.arrays import Floats
 from .common.errors import InputError
+from .common.read_only import read_only
 from .formats.table import read_columns
 
 _PADDING = 16
 
 
+@read_only("it is a result")
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """What `spectrum` returns.
+    """A power spectrum, as `spectrum` returns it.
 
     Attributes:
-        frequencies: In Hz.
+        frequencies: In Hz, as (n,), from 0 to half the rate of the table's rows.
         power: The spectral density at each, in the column's unit squared per Hz.
+
+    Example:
+        >>> magnet = llg.Magnet(llg.mesh.box((5, 5, 5), cell_size=5, unit=1e-9), Ms=8e5, alpha=0.1)
+        >>> terms = [llg.Exchange(A=1e-11), llg.Zeeman(B=(0, 0, 1))]
+        >>> sim = llg.Simulation(magnet, terms, m0=(1, 0, 0))
+        >>> sim.run(5e-10, [llg.Table("ring.csv", every=2e-12)])
+        >>> round(llg.spectrum("ring.csv", "mx").peaks(1)[0] / 1e9)
+        28
     """
 
     frequencies: Floats
     power: Floats
 
     def peaks(self, count: int) -> Floats:
-        """The frequencies of the strongest peaks, in rising order."""
+        """Return the frequencies of the `count` strongest peaks, in Hz and in rising order."""
         from scipy.signal import find_peaks
 
         # The window's first side lobes are not peaks.
@@ -36,12 +46,17 @@ class Spectrum:
 
 
 def spectrum(path: str | os.PathLike[str], column: str, *, stage: int | None = None) -> Spectrum:
-    """The power spectrum of a column of a `Table`, with its mean removed and a Hann window.
+    """Return the power spectrum of a column of a `Table`, less its mean, in a Hann window.
+
+    Each rank that calls it reads the file itself.
 
     Args:
-        path: The table.
-        column: Its name, such as `"my"`.
+        path: The table's file.
+        column: The column's name, such as `"my"`.
         stage: Whose rows to take; by default the last stage's.
+
+    Raises:
+        InputError: If the column is unknown, or its rows are under 8 or not evenly spaced in time.
     """
     from scipy.signal import periodogram
 
@@ -51,6 +66,8 @@ def spectrum(path: str | os.PathLike[str], column: str, *, stage: int | None = N
     rows = stages == (stages[-1] if stage is None else stage)
     t, values = columns["t"][rows], columns[column][rows]
     gaps = np.diff(t)
+    if len(gaps) > 1 and gaps[-1] < 0.999 * gaps[0]:  # a run that was ended by stop=
+        t, values, gaps = t[:-1], values[:-1], gaps[:-1]
     if len(t) < 8 or gaps.min() <= 0 or np.ptp(gaps) > 1e-3 * gaps.mean():
         raise InputError(
             f"{path}: that stage has {len(t)} rows; a spectrum needs 8 or more, evenly spaced in "

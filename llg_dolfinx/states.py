@@ -24,7 +24,7 @@ type Point = Sequence[float]
 def read(
     path: str | os.PathLike[str], *, name: str | None = None, unit: float | None = None
 ) -> StoredState:
-    """A state from a file, interpolated onto the magnet. A plain path as `m0` does the same.
+    """Return the state in a file, to be interpolated. A plain path as `m0` does the same.
 
     Args:
         path: OVF, a mesh with vectors at its points (VTU, XDMF, Tecplot), a checkpoint, or
@@ -36,13 +36,21 @@ def read(
 
 
 def uniform(direction: Point) -> State:
-    """The same direction everywhere. A plain vector as `m0` does the same."""
+    """Return the state with one direction everywhere. A plain vector as `m0` does the same.
+
+    Args:
+        direction: Three numbers, not all zero.
+    """
     m = _direction("direction", direction)
     return lambda x: np.outer(m, np.ones(x.shape[1]))
 
 
 def random(seed: int) -> State:
-    """Independent directions, uniform on the sphere, that depend on the seed and the position."""
+    """Return a state of independent directions, uniform on the sphere.
+
+    Args:
+        seed: With the position, it decides each direction, on any number of ranks.
+    """
     seed = checks.whole("seed", seed, least=0)
 
     def state(x: Floats) -> Floats:
@@ -64,7 +72,9 @@ def vortex(
     circulation: int = 1,
     polarity: int = 1,
 ) -> State:
-    """m circles an axis, and turns along it in the core.
+    """Return a vortex: m circles an axis, and turns along it in the core.
+
+    Lengths are in the mesh's own unit. The origin is a corner of a box, so give its `centre`.
 
     Args:
         core_radius: The core's component falls off as `exp(-(r / core_radius)^2)`.
@@ -96,7 +106,9 @@ def domain_wall(
     before: Point = (0, 0, 1),
     inside: Point = (0, 1, 0),
 ) -> State:
-    """A flat 180 degree wall, with the profile `tanh(distance / width)`. By default a Bloch wall.
+    """Return a flat 180 degree wall, with the profile `tanh(distance / width)`.
+
+    By default it is a Bloch wall. Lengths are in the mesh's own unit.
 
     Args:
         width: `sqrt(A / K)` for a wall at rest.
@@ -127,7 +139,7 @@ def skyrmion(
     helicity: float = 0.0,
     vorticity: int = 1,
 ) -> State:
-    """A skyrmion in the xy plane.
+    """Return a skyrmion in the xy plane. Lengths are in the mesh's own unit.
 
     Args:
         radius: Where mz is zero.

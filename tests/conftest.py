@@ -4,11 +4,13 @@ import os
 import shutil
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import pytest
 from mpi4py import MPI
 
+from llg_dolfinx import cli
 from llg_dolfinx.common.parallel import end_all_ranks
 
 WORLD = MPI.COMM_WORLD
@@ -42,3 +44,22 @@ def folder():
     WORLD.barrier()
     if WORLD.rank == 0:
         shutil.rmtree(path)
+
+
+@pytest.fixture
+def call(tmp_path, monkeypatch, capsys):
+    """Run the command in this process, on case.toml; give its status and what it printed."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(warnings, "showwarning", warnings.showwarning)
+
+    def call(*arguments, case=None):
+        if case is not None:
+            (tmp_path / "case.toml").write_bytes(case if isinstance(case, bytes) else case.encode())
+        monkeypatch.setattr(sys, "argv", ["llg-dolfinx", *map(str, arguments)])
+        try:
+            status = cli.main() or 0
+        except SystemExit as end:
+            status = end.code
+        return status, "".join(capsys.readouterr())
+
+    return call

@@ -32,15 +32,18 @@ def smooth(x):
 
 def nodal(sim, values=None):
     """Positions and vectors of all nodes, on every rank, in an order that no partition changes."""
-    nodes = sim.magnet.body.nodes
-    values = sim.nodal_m() if values is None else values
-    order = np.argsort(global_rows(sim.comm, nodes.ids))
-    return tuple(global_rows(sim.comm, array[: nodes.owned])[order] for array in (nodes.x, values))
+    sim._system.adopt_edits()
+    nodes = sim.magnet._nodal.body.nodes
+    values = sim._system.state.m if values is None else values
+    order = np.argsort(global_rows(sim._system.comm, nodes.ids))
+    return tuple(
+        global_rows(sim._system.comm, array[: nodes.owned])[order] for array in (nodes.x, values)
+    )
 
 
 def nodal_field(sim, name=None):
     values = sim.field(name).x.array.reshape(-1, 3)
-    return nodal(sim, sim.magnet.body.nodes.from_dofs(values))[1]
+    return nodal(sim, sim.magnet._nodal.body.nodes.from_dofs(values))[1]
 
 
 def total_energy(sim):

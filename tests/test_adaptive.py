@@ -47,8 +47,8 @@ def test_second_order_with_changing_steps_and_the_stray_field():
         sim = particle(dt=1e-12)
         lengths = np.tile([0.6, 1.4], steps // 2) * 1e-11 / steps
         for k in lengths:
-            sim.control.scheme.attempt(sim.state, k)
-            sim.control.scheme.accept(sim.state, k, k)
+            sim._system.integrator.control().scheme.attempt(sim._system.state, k)
+            sim._system.integrator.control().scheme.accept(sim._system.state, k, k)
         ends.append(nodal(sim)[1])
     np.testing.assert_allclose(
         orders(np.linalg.norm(np.diff(ends, axis=0), axis=(1, 2))), 2, atol=0.15
@@ -59,13 +59,13 @@ def test_the_error_follows_the_tolerance_with_one_stray_field_a_step(monkeypatch
     ends, evaluations = [], []
     for tol in (4e-3, 4e-4, 1e-5):
         sim = particle(tol=tol)
-        field = sim.equation.lagged[0]
+        field = sim._system.model.equation().lagged[0]
         monkeypatch.setattr(
             field, "compute", lambda m, f=field.compute: evaluations.append(1) or f(m)
         )
         evaluations.clear()
         sim.run(2e-11)
-        assert len(evaluations) == sim.state.steps + 1
+        assert len(evaluations) == sim._system.state.steps + 1
         ends.append(nodal(sim)[1])
     coarse, fine = (np.abs(end - ends[-1]).max() for end in ends[:2])
     assert coarse < 4e-3
@@ -87,8 +87,8 @@ def test_a_short_pulse_is_not_stepped_over(shape):
     sim = spin(field, (1, 0, 0), alpha=0)
     sim.run(1e-9)
     assert np.arcsin(sim.average()[1]) == pytest.approx(GAMMA * height * width, rel=1e-3)
-    assert sim.control.rejections > 0
-    assert sim.state.steps < 1000
+    assert sim._system.integrator.control().rejections > 0
+    assert sim._system.state.steps < 1000
 
 
 def test_outputs_are_on_time_and_do_not_shrink_the_steps(folder):
@@ -101,7 +101,7 @@ def test_outputs_are_on_time_and_do_not_shrink_the_steps(folder):
     for name, every in intervals.items():
         times = read_table(folder / name)["t"]
         np.testing.assert_allclose(times, every * np.arange(len(times)), rtol=1e-15)
-    assert pestered.state.steps <= 1.05 * free.state.steps + 9
+    assert pestered._system.state.steps <= 1.05 * free._system.state.steps + 9
     np.testing.assert_allclose(pestered.average(), free.average(), atol=1e-4)
 
 
@@ -115,7 +115,7 @@ def test_a_slow_wall_is_followed_with_long_steps():
     sim.add(llg.Zeeman(H=(0, 0, 1e4)))
     sim.run(2e-9)
     assert 50e-9 * sim.average()[2] == pytest.approx(0.4 * GAMMA * 5e-9 * 1e4 * 2e-9, rel=0.01)
-    assert sim.state.steps < 500
+    assert sim._system.state.steps < 500
 
 
 def test_frequent_outputs_after_a_rest_keep_the_accuracy(folder):
@@ -134,4 +134,4 @@ def test_frequent_outputs_after_a_rest_keep_the_accuracy(folder):
 def test_a_state_at_rest_takes_long_steps():
     sim = spin((0, 0, 1e5), (0, 0, 1))
     sim.run(1e-6)
-    assert sim.state.steps < 50
+    assert sim._system.state.steps < 50

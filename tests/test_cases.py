@@ -5,9 +5,7 @@ import math
 import os
 import signal
 import subprocess
-import sys
 import time
-import warnings
 
 import numpy as np
 import pytest
@@ -17,7 +15,6 @@ from PIL import Image
 from test_formats import SAVED_AS
 
 import llg_dolfinx as llg
-from llg_dolfinx import cli
 from llg_dolfinx.cases.formula import Formula
 from llg_dolfinx.common.progress import Progress
 
@@ -51,25 +48,6 @@ snapshots_every = 1e-11
 checkpoint_every = 2e-12
 terms.zeeman.B = [0, "0.1 * sin(1e11 * t)", 0]
 """
-
-
-@pytest.fixture
-def call(tmp_path, monkeypatch, capsys):
-    """Run the command in this process, on case.toml; give its status and what it printed."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(warnings, "showwarning", warnings.showwarning)
-
-    def call(*arguments, case=None):
-        if case is not None:
-            (tmp_path / "case.toml").write_bytes(case if isinstance(case, bytes) else case.encode())
-        monkeypatch.setattr(sys, "argv", ["llg-dolfinx", *map(str, arguments)])
-        try:
-            status = cli.main() or 0
-        except SystemExit as end:
-            status = end.code
-        return status, "".join(capsys.readouterr())
-
-    return call
 
 
 def test_a_case_gives_the_scripts_table(call, tmp_path):

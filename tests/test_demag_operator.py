@@ -63,11 +63,11 @@ def simulation(mesh, m0=(0, 0, 1), tol=1e-5, **constants):
 
 
 def dense_fields(sim, states, order):
-    body = sim.magnet.body
+    body = sim.magnet._nodal.body
     nodes, owned = body.nodes, slice(body.owned_cells)
     ids = global_rows(WORLD, nodes.with_ghosts(nodes.ids)[body.cell_nodes[owned]])
     cells = np.unique(ids, return_inverse=True)[1]
-    inputs = nodal(sim)[0], cells, global_rows(WORLD, sim.magnet.Ms[owned]), np.array(states)
+    inputs = nodal(sim)[0], cells, global_rows(WORLD, sim.magnet._nodal.Ms[owned]), np.array(states)
     return WORLD.bcast(dense_demag.stray_field(*inputs, order) if WORLD.rank == 0 else None)
 
 
@@ -80,7 +80,7 @@ def test_it_is_symmetric_bounded_and_the_dense_operator(seed, shape):
     random = np.random.default_rng(seed)
     mesh, constants = shape(random)
     sim = simulation(mesh, **constants)
-    moments = MU0 * nodal(sim, sim.magnet.moments)[1] * 1e-27
+    moments = MU0 * nodal(sim, sim.magnet._nodal.moments)[1] * 1e-27
     starts = [
         llg.states.random(seed),
         llg.states.random(seed + 10),
@@ -99,11 +99,11 @@ def test_it_is_symmetric_bounded_and_the_dense_operator(seed, shape):
     work = -np.einsum("n,ina,jna->ij", moments, states, fields) / 2
     assert report(f"{shape.__name__}: asymmetry", np.abs(work - work.T).max() / most) < 1e-12
 
-    (field,) = sim.equation.lagged
-    nodes = sim.magnet.body.nodes
+    (field,) = sim._system.model.equation().lagged
+    nodes = sim.magnet._nodal.body.nodes
     change = nodes.with_ghosts(np.random.default_rng(WORLD.rank).normal(size=(nodes.owned, 3)))
     ahead, behind = (
-        WORLD.allreduce(field.energy(sim.state.m + s * change, 0)) for s in (0.1, -0.1)
+        WORLD.allreduce(field.energy(sim._system.state.m + s * change, 0)) for s in (0.1, -0.1)
     )
     slope = -moments @ np.vecdot(fields[-1], nodal(sim, change)[1])
     assert (ahead - behind) / 0.2 == pytest.approx(slope, rel=0, abs=1e-12 * most)
@@ -178,8 +178,8 @@ def test_multigrid_agrees_with_factorisation_whatever_came_before(monkeypatch, c
     factorised = simulation(grid(3, cells, unit=1e-8), tol=1e-8)
     monkeypatch.setattr(potential, "_FACTORISATION_BUDGET", 0)
     iterated = simulation(grid(3, cells, unit=1e-8), tol=1e-8)
-    (field,) = iterated.equation.lagged
-    assert np.isnan(field.compute(iterated.state.m * np.nan)).all()
+    (field,) = iterated._system.model.equation().lagged
+    assert np.isnan(field.compute(iterated._system.state.m * np.nan)).all()
     drifting = [lambda x, shift=shift: smooth(x + shift) for shift in np.linspace(0, 0.05, 7)]
     for state in (*drifting, llg.states.random(1), (0, 0, 1), (0, 0, -1), smooth):
         factorised.m = iterated.m = state
@@ -200,7 +200,7 @@ def test_same_field_as_on_one_rank(size):
 @pytest.mark.partition
 def test_the_set_up_is_shared_by_shape_and_freed_with_the_mesh():
     def potential_of(mesh, **constants):
-        return simulation(mesh, **constants).equation.lagged[0].potential
+        return simulation(mesh, **constants)._system.model.equation().lagged[0].potential
 
     gc.disable()  # it must go at once, and so on every rank at the same time
     try:

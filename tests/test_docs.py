@@ -1,4 +1,4 @@
-"""The manual's examples run."""
+"""The manual's examples run, and print what it shows."""
 
 import re
 
@@ -8,21 +8,25 @@ from helpers import ROOT, launch
 pytestmark = pytest.mark.serial
 
 
-def examples(language):
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
-        if blocks := re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S):
-            yield pytest.param("\n".join(blocks), id=page.name)
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
 
 
-@pytest.mark.parametrize("script", list(examples("python")))
-def test_python(script, tmp_path):
-    (tmp_path / "example.py").write_text(script)
+def pages_with(language):
+    pages = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    return [pytest.param(page, id=page.name) for page in pages if blocks(page, language)]
+
+
+@pytest.mark.parametrize("page", pages_with("python"))
+def test_python(page, tmp_path):
+    (tmp_path / "example.py").write_text("\n".join(blocks(page, "python")))
     done = launch("example.py", cwd=tmp_path)
     assert (done.returncode, "LLGWarning" in done.stderr) == (0, False), done.stderr
+    assert done.stdout == "".join(blocks(page, "text"))
 
 
-@pytest.mark.parametrize("case", list(examples("toml")))
-def test_cases(case, tmp_path):
-    (tmp_path / "case.toml").write_text(case)
+@pytest.mark.parametrize("page", pages_with("toml"))
+def test_cases(page, tmp_path):
+    (tmp_path / "case.toml").write_text("\n".join(blocks(page, "toml")))
     done = launch("-m", "llg_dolfinx", "run", "case.toml", cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")

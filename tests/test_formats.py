@@ -160,7 +160,7 @@ def test_second_order_cells_keep_their_corners_and_quadrilaterals_are_refused(su
 
     with pytest.warns(llg.LLGWarning, match="only their corners"):
         mesh = llg.mesh.read(write("Mesh.ElementOrder", 2), unit=1)
-    assert llg.Magnet.reduced(mesh, alpha=1).body.volumes.sum() == pytest.approx(2)
+    assert llg.Magnet.reduced(mesh, alpha=1)._nodal.body.volumes.sum() == pytest.approx(2)
     with pytest.raises(llg.InputError, match="quadrilateral cells are not supported"):
         llg.mesh.read(write("Mesh.RecombineAll", 1), unit=1)
 

@@ -46,7 +46,7 @@ def test_an_interrupted_loop_carries_on(folder):
     class Impatient(llg.Table):
         def write(self, sim):
             super().write(sim)
-            if sim.open_stage.columns["Bz"] < 0:
+            if sim._system.stages.open.columns["Bz"] < 0:
                 os.kill(os.getpid(), signal.SIGINT)
 
     path = {"B": [(0, 0, 0.4), (0, 0, -0.4)], "steps": 9}

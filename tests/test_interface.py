@@ -1,14 +1,19 @@
 """What users may rely on. The stored files only ever grow."""
 
+import doctest
 import inspect
-import pkgutil
+import json
 import re
 import shutil
 import tomllib
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, launch, read_table
+import reference
+import ufl
+from helpers import ROOT, launch, nodal, read_table
 
 import llg_dolfinx as llg
 from llg_dolfinx import cli
@@ -16,39 +21,23 @@ from llg_dolfinx.cases import case
 
 pytestmark = pytest.mark.serial
 STORED = ROOT / "tests/stored"
-REFERENCE = re.findall(
-    r"::: (\S+)(?:\s+options:[^[]*\[(.*)\])?", (ROOT / "docs/api.md").read_text()
-)
-
-
-def signature(target):
-    parameters = inspect.signature(target).parameters.values()
-    plain = (p.replace(annotation=p.empty) for p in parameters if p.name != "self")
-    return re.sub(r"<mpi4py.*?>", "COMM_WORLD", str(inspect.Signature(list(plain))))
+ENTRIES = [reference.resolved(entry) for part in reference.SECTIONS.values() for entry in part]
 
 
 def interface():
     for module in (llg, llg.mesh, llg.states, llg.plot):
         yield from (f"{module.__name__}.{name}" for name in sorted(module.__all__))
-    for path, members in REFERENCE:
-        target = pkgutil.resolve_name(path)
+    for target, is_called, members in ENTRIES:
         name = target.__name__
-        is_result = name in (
-            "Mesh",
-            "Material",
-            "Mode",
-            "Relaxation",
-            "Loop",
-            "MeshReport",
-            "Spectrum",
-        )
-        if not is_result and not path.startswith("llg_dolfinx.errors"):
-            yield name + signature(target)
-        attributes = (target.__doc__ or "").partition("Attributes:")[2]
+        if is_called:
+            yield name + reference.signature(target)
+        attributes = target.__doc__.partition("Attributes:")[2].partition("Example:")[0]
         yield from (f"{name}.{each}" for each in re.findall(r"(?m)^ +(\w+): ", attributes))
-        for member in filter(None, members.split(", ")):
+        for member in members:
             attribute = getattr(target, member)
-            yield f"{name}.{member}" + (signature(attribute) if callable(attribute) else "")
+            yield f"{name}.{member}" + (
+                reference.signature(attribute) if callable(attribute) else ""
+            )
     for name, command in {"": cli.commands, **cli.commands.commands}.items():
         for parameter in command.params:
             yield " ".join(
@@ -61,17 +50,43 @@ def interface():
         "stage.": case.ANY_STAGE,
     }
     tables |= {"stepper.type=": case.STEPPERS, "m0.type=": case.STATES}
-    tables |= {f"stage.{verb}.": keys for verb, keys in case.VERBS.items()}
+    tables |= {f"stage.{verb}.": case.verb_keys(verb) for verb in case.VERBS}
     tables |= {"mesh.": [*case.SHAPES, "file", "regions"], "magnet.": ["m0", "m0.file"]}
     yield from (f"case: {table}{key}" for table, keys in tables.items() for key in keys)
 
 
 def test_the_interface_is_the_stored_one():
-    assert list(interface()) == (STORED / "interface.txt").read_text().splitlines()
+    """A new name gets a new line there. So does a signature that gains optional arguments."""
+    now, stored = set(interface()), (STORED / "interface.txt").read_text().splitlines()
+    assert sorted(now.difference(stored)) == []
+    for line in set(stored) - now:
+        (longer,) = (each for each in now if each.startswith(f"{line[:-1]}, "))
+        assert all("=" in added for added in longer[len(line) + 1 :].split(", "))
+
+
+def test_the_reference_is_that_of_the_code():
+    assert reference.PAGE.read_text() == reference.page(), "run `make reference`"
+
+
+@pytest.mark.parametrize("kind", [each for each, *_ in ENTRIES if inspect.isclass(each)])
+def test_each_public_class_has_an_example_that_runs(kind, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"llg": llg, "np": np, "ufl": ufl, "warnings": warnings, "Path": Path}
+    example = doctest.DocTestParser().get_doctest(kind.__doc__, names, kind.__name__, None, 0)
+    flags = doctest.NORMALIZE_WHITESPACE | doctest.IGNORE_EXCEPTION_DETAIL
+    failed, tried = doctest.DocTestRunner(optionflags=flags).run(example)
+    assert (failed, tried > 0) == (0, True)
+
+
+def test_a_simulation_and_a_magnet_show_only_what_is_documented():
+    sim = stored_simulation()
+    for each in (sim, sim.magnet):
+        (members,) = (members for kind, _, members in ENTRIES if kind is type(each))
+        assert {name for name in dir(each) if not name.startswith("_")} == set(members)
 
 
 def test_every_public_name_is_in_the_reference():
-    documented = [pkgutil.resolve_name(path) for path, _ in REFERENCE]
+    documented = [target for target, *_ in ENTRIES]
     for module in (llg, llg.mesh, llg.states, llg.plot):
         public = (getattr(module, name) for name in module.__all__)
         assert [
@@ -82,7 +97,7 @@ def test_every_public_name_is_in_the_reference():
 @pytest.mark.parametrize("stored", sorted(STORED.glob("format_*")))
 def test_a_stored_run_still_resumes(stored, tmp_path):
     """It was stopped in the middle of its second stage. `whole.csv` is from an unbroken run of
-    that release, whose stray energy on this coarse mesh was 1% lower."""
+    that release, which for format 1 had a stray energy 1% lower on this coarse mesh."""
     shutil.copytree(stored, folder := tmp_path / "run")
     done = launch("-m", "llg_dolfinx", "run", "case.toml", "--output", ".", "--resume", cwd=folder)
     assert "Resuming in stage 2" in done.stdout, done.stderr
@@ -119,6 +134,17 @@ def stored_simulation(m0=(1, 0, 0), Ms=(8e5, 1e6), A=1.3e-11, B=0.2):
 def test_a_changed_constant_shows_across_releases(change, message):
     with pytest.raises(llg.InputError, match=message):
         llg.Checkpoint(STORED / "format_1/checkpoint.npz").restore(stored_simulation(**change))
+
+
+@pytest.mark.parametrize("stored", sorted(STORED.glob("format_*")))
+def test_a_stored_stepper_keeps_its_history(stored):
+    sim = stored_simulation()
+    llg.Checkpoint(stored / "checkpoint.npz").restore(sim)
+    with np.load(stored / "checkpoint.npz") as archive:
+        saved, velocities = json.loads(archive["record"].tobytes()), archive["node/velocity"]
+    record, arrays = sim._system.integrator.control().save()
+    assert record == {key: saved["stepper"][key] for key in ("dt", "times")}
+    np.testing.assert_array_equal(nodal(sim, arrays["velocity"])[1], velocities)
 
 
 def test_conda_and_the_manual_list_the_projects_dependencies():

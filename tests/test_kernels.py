@@ -78,3 +78,20 @@ def test_a_kernel_is_cached_until_a_file_that_it_calls_changes(tmp_path):
         return launch("-B", tmp_path / "caller.py").stdout.split()
 
     assert [run(1), run(1), run(2)] == [["1", "0"], ["1", "1"], ["2", "0"]]
+
+
+def test_numbas_own_cache_serves_if_its_private_methods_change(tmp_path):
+    (tmp_path / "script.py").write_text(
+        "from numba.core.caching import FunctionCache as Cache\n"
+        "key = Cache._index_key\n"
+        "Cache._index_key = lambda self, types, generator: key(self, types, generator)\n"
+        "from llg_dolfinx.kernels.jit import compiled\n"
+        "@compiled\ndef kernel(): return 7\n"
+        "print(kernel(), len(kernel.stats.cache_hits), type(kernel._cache).__name__)"
+    )
+    runs = [launch("-B", tmp_path / "script.py").stdout.split() for _ in range(2)]
+    assert runs == [["7", "0", "FunctionCache"], ["7", "1", "FunctionCache"]]
+
+
+def test_the_installed_numba_gets_the_quick_cache():
+    assert type(explicit_step._cache).__name__ == "KernelCache"

@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
-from helpers import WORLD, grid, petsc_options, smooth
+from helpers import WORLD, grid, nodal, petsc_options, smooth
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import llg_dolfinx as llg
 from llg_dolfinx.fem import scalar_solver
 from llg_dolfinx.fem.scalar_solver import petsc_matrix
+from llg_dolfinx.solvers.linear import preconditioner
 
 
 def distributed(matrix):
@@ -73,3 +74,25 @@ def test_petsc_options_change_neither_steps_nor_modes(options):
     expected = results()
     with petsc_options("llg_", options):
         np.testing.assert_allclose(results(), expected, rtol=1e-6)
+
+
+@pytest.mark.partition
+@pytest.mark.parametrize("most_factorised", [0, 10**9], ids=["multigrid", "factorisation"])
+def test_each_preconditioner_of_very_stiff_steps_gives_the_same_step(monkeypatch, most_factorised):
+    def stepped():
+        magnet = llg.Magnet.reduced(grid(2, 24), alpha=0.3)
+        sim = llg.Simulation(
+            magnet, [llg.Exchange(A=0.5)], m0=smooth, stepper=llg.Projection(dt=0.1)
+        )
+        sim.step()
+        solver = sim._system.integrator.control().scheme.solver
+        return nodal(sim)[1], solver.ksp.getIterationNumber(), solver._preconditioner._solver
+
+    m, iterations, solver = stepped()
+    assert solver is None  # the polynomial
+    monkeypatch.setattr(preconditioner, "_HIGHEST_DEGREE", 1)
+    monkeypatch.setattr(preconditioner, "_MOST_FACTORISED", most_factorised)
+    other_m, other_iterations, solver = stepped()
+    assert most_factorised or solver.solvers[0].ksp.getPC().getType() == "gamg"
+    assert other_iterations < 2 * iterations
+    np.testing.assert_allclose(other_m, m, atol=1e-7)

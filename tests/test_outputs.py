@@ -111,7 +111,7 @@ def test_a_signal_writes_a_checkpoint_from_which_another_partition_carries_on(fo
         assert outputs("moved")[0].restore(resumed)
         assert 4e-12 < resumed.t < 6e-12
         resumed.run(until=1e-11, outputs=outputs("moved"))
-        assert (resumed.stage, resumed.state.steps) == (1, whole.state.steps)
+        assert (resumed.stage, resumed._system.state.steps) == (1, whole._system.state.steps)
         assert len(pyvista.get_reader(folder / "moved/m.pvd").time_values) == 4
     tables = (read_table(folder / name / "table.csv").tolist() for name in ("moved", "whole"))
     np.testing.assert_allclose(*tables, rtol=1e-7)
@@ -202,7 +202,7 @@ def test_a_state_elsewhere_is_centred_and_one_too_small_is_refused(folder):
 def test_a_mesh_file_keeps_its_regions_on_any_partition(folder):
     data = samples.random_mesh(1)
     mesh = llg.mesh.read(written(folder / "a.vol", samples.vol(data).encode()), unit=1)
-    body = llg.Magnet.reduced(mesh, alpha=1, nonmagnetic="shell").body
+    body = llg.Magnet.reduced(mesh, alpha=1, nonmagnetic="shell")._nodal.body
     edges = np.diff(data.points[data.cells[data.regions == 1]], axis=1)
     assert WORLD.allreduce(body.volumes.sum()) / abs(np.linalg.det(edges)).sum() == pytest.approx(
         1 / 6

@@ -15,9 +15,9 @@ def simulation(m0=smooth, alpha=0.5, dt=1e-3):
 def test_run_ends_on_time_with_no_step_longer_than_dt():
     sim = simulation()
     sim.run(0.0105)
-    assert (sim.t, sim.state.steps) == (0.0105, 11)
+    assert (sim.t, sim._system.state.steps) == (0.0105, 11)
     sim.run(0.003)
-    assert sim.state.steps == 14
+    assert sim._system.state.steps == 14
 
 
 def test_m_follows_the_simulation_and_may_be_written():

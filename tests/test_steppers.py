@@ -32,7 +32,7 @@ def test_velocity_is_tangent(theta):
     sim = exchange_only(grid(3), llg.Projection(theta=theta, dt=0.01), llg.states.random(4))
     m = nodal(sim)[1]
     sim.step()
-    increment = nodal(sim, sim.control.scheme.increment)[1]
+    increment = nodal(sim, sim._system.integrator.control().scheme.increment)[1]
     assert np.abs(increment).max() > 0.1
     assert np.abs(np.vecdot(m, increment)).max() < 1e-14
 
@@ -110,7 +110,7 @@ def test_iterations_stay_level_under_refinement(alpha):
     for n in (32, 128):
         sim = exchange_only(grid(2, n, "xy"), llg.Projection(dt=0.08 / n), smooth, alpha=alpha)
         sim.step()
-        counts.append(sim.control.scheme.solver.ksp.getIterationNumber())
+        counts.append(sim._system.integrator.control().scheme.solver.ksp.getIterationNumber())
     assert counts[1] <= 1.3 * counts[0]
 
 
@@ -146,11 +146,11 @@ def test_explicit_steps_allocate_no_arrays():
     sim.add(llg.Zeeman(H=lambda t: (0, t, 1)))
     sim.step()
     tracemalloc.start()
-    sim.control.advance(sim.state, 1e-4)
+    sim._system.integrator.control().advance(sim._system.state, 1e-4)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert sim.state.steps > 90
-    assert peak < sim.state.m.nbytes / 3
+    assert sim._system.state.steps > 90
+    assert peak < sim._system.state.m.nbytes / 3
 
 
 @pytest.mark.parametrize(

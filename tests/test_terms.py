@@ -59,13 +59,13 @@ def test_field_is_the_derivative_of_the_energy(name, dim, periodic):
     if dim == 2 and name in ("surface", "demag"):
         pytest.skip("needs a 3D mesh")
     sim = two_materials(dim, [term], periodic)
-    nodes, m = sim.magnet.body.nodes, sim.state.m.copy()
+    nodes, m = sim.magnet._nodal.body.nodes, sim._system.state.m.copy()
     change = nodes.with_ghosts(normal_vectors(nodes.ids, seed=5))
-    moments = nodal(sim, sim.magnet.moments)[1] * 1e-24
+    moments = nodal(sim, sim.magnet._nodal.moments)[1] * 1e-24
     slope = -MU0 * moments @ np.vecdot(nodal_field(sim), nodal(sim, change)[1])
 
     def energy(size):
-        sim.state.m = m + size * change
+        sim._system.state.m = m + size * change
         return sim.energies()[term.name]
 
     norms = np.sqrt([moments @ np.vecdot(v, v) for v in (nodal_field(sim), nodal(sim, change)[1])])

@@ -30,16 +30,18 @@ def test_small_particles_follow_the_langevin_function(cells, stepper, length):
     points = 4 * one.points / np.ptp(one.points)
     copies = [MeshData(points + np.array([9 * i, 0, 0]), one.cells, one.regions) for i in range(40)]
     magnet = llg.Magnet(from_data(WORLD, MeshData.joined(copies), 1e-9, ""), Ms=8e5, alpha=1)
-    volume = magnet.body.volumes.sum() / 40 * 1e-27
+    volume = magnet._nodal.body.volumes.sum() / 40 * 1e-27
     T, x = 30, 2.0
     field = llg.Zeeman(H=(0, 0, x * BOLTZMANN * T / (MU0 * 8e5 * volume)))
     terms = [llg.Exchange(A=1e-11), field, llg.Thermal(T=T, seed=cells)]
     sim = llg.Simulation(magnet, terms, m0=(0, 0, 1), stepper=stepper)
     sim.run(3e-10)
-    particle, sums = (magnet.body.nodes.x[:, 0] + 2) // 9, np.zeros(40)
+    particle, sums = (magnet._nodal.body.nodes.x[:, 0] + 2) // 9, np.zeros(40)
     for _ in range(50 * length):
         sim.run(1e-11)
-        sums += np.bincount(particle.astype(int), sim.state.m[:, 2] * magnet.body.volumes)
+        sums += np.bincount(
+            particle.astype(int), sim._system.state.m[:, 2] * magnet._nodal.body.volumes
+        )
     mean, error = mean_and_error(sums / (50 * length * volume * 1e27))
     exact = 1 / np.tanh(x) - 1 / x
     report(f"Langevin, {cells}^3 cells: mean, error, exact", [mean, error, exact])
@@ -60,7 +62,7 @@ def test_exchange_modes_hold_kt_each(shape, length):
     for _ in range(200 * length):
         sim.run(2e-12)
         energies.append(
-            sim.energies()["exchange"] / (BOLTZMANN * (sim.magnet.body.nodes.count - 1))
+            sim.energies()["exchange"] / (BOLTZMANN * (sim.magnet._nodal.body.nodes.count - 1))
         )
     mean, error = mean_and_error(np.reshape(energies, (20, -1)).mean(axis=1))
     report(f"equipartition, {shape}: mean, error", [mean, error])

@@ -120,13 +120,13 @@ def test_all_steppers_agree_with_every_term_on():
         llg.Projection(theta=0, dt=1e-15),
         llg.Projection(theta=1, dt=1e-15),
     ):
-        sim.m, sim.state.t, sim.stepper = smooth, 0.0, stepper
+        sim.m, sim.t, sim.stepper = smooth, 0.0, stepper
         sim.run(1e-12)
         ends.append(nodal(sim)[1])
     assert np.abs(np.array(ends) - ends[0]).max() < 2e-3
     for torque in TORQUES:
         sim.remove(torque.name)
-        sim.m, sim.state.t, sim.stepper = smooth, 0.0, llg.PredictorCorrector(dt=2e-14)
+        sim.m, sim.t, sim.stepper = smooth, 0.0, llg.PredictorCorrector(dt=2e-14)
         sim.run(1e-12)
         assert np.abs(nodal(sim)[1] - ends[0]).max() > 4e-3
         sim.add(torque)

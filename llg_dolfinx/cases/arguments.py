@@ -35,7 +35,7 @@ def keys_of(target: Callable[..., Any], without: Collection[str] = ()) -> Keys:
     return {
         p.name: (p.annotation, ... if p.default is p.empty else p.default)
         for p in parameters
-        if p.name not in ("self", "comm", "outputs", *without)
+        if p.name not in ("self", "system", "comm", "outputs", *without)
     }
 
 

@@ -1,5 +1,6 @@
 """A case file, read and checked as far as it can be without a mesh."""
 
+import inspect
 import re
 import tomllib
 from collections.abc import Callable, Mapping
@@ -15,6 +16,7 @@ from ..common import checks
 from ..common.errors import InputError
 from ..formats.detect import reading
 from ..mesh.core import Mesh
+from ..simulation.verbs import VERBS
 from ..solvers.stepping.steppers import Stepper
 from ..terms.base import Term
 from .arguments import Keys, keys_of, located, validated, vector
@@ -35,15 +37,10 @@ SECTIONS: Keys = {
     **dict.fromkeys(("terms", "stepper", "table", "snapshots"), _TABLE),
     "stage": (list[dict[str, Any]], ...),
 }
-VERBS: dict[str, Keys] = {
-    "relax": keys_of(llg.Simulation.relax),
-    "hysteresis": keys_of(llg.Simulation.hysteresis) | {"snapshots": (bool, False)},
-    "eigenmodes": keys_of(llg.Simulation.eigenmodes),
-    "run": {
-        "time": (float, ...),
-        **dict.fromkeys(("table_every", "snapshots_every", "checkpoint_every"), _INTERVAL),
-    },
-}
+MAGNET: Keys = keys_of(llg.Magnet, ["mesh"]) | dict.fromkeys(
+    ("nonmagnetic", "pinned"), (str | int | list[str | int], ())
+)
+TABLE: Keys = keys_of(llg.Table, ["path", "every"]) | {"extra": (dict[str, str], {})}
 ANY_STAGE: Keys = {
     "do": (str, ...),
     "terms": _TABLE,
@@ -51,7 +48,21 @@ ANY_STAGE: Keys = {
     "stepper": _TABLE,
     "save": (str, None),
     "save_cell_size": (float | list[float], None),
+    "magnet": _TABLE,
+    "t": (float, None),
 }
+
+
+def verb_keys(verb: str) -> Keys:
+    """A stage's keys are its verb's arguments, but for the outputs, which a case makes itself."""
+    if verb == "run":
+        intervals = dict.fromkeys(("table_every", "snapshots_every", "checkpoint_every"), _INTERVAL)
+        return {"time": (float, ...), **intervals, "stop": (str, None)}
+    return keys_of(VERBS[verb]) | ({"snapshots": (bool, False)} if verb == "hysteresis" else {})
+
+
+def takes_outputs(verb: str) -> bool:
+    return "outputs" in inspect.signature(VERBS[verb]).parameters
 
 
 @dataclass(frozen=True)
@@ -65,6 +76,8 @@ class Step:
     stepper: Stepper | None
     save: str | None
     save_cell_size: float | list[float] | None
+    magnet: dict[str, Any]
+    t: float | None
 
 
 class Case:
@@ -77,18 +90,18 @@ class Case:
             with located("[mesh]"):
                 self._make_mesh, self._regions = self._mesh(sections["mesh"])
             with located("[magnet]"):
-                keys = keys_of(llg.Magnet, ["mesh"]) | dict.fromkeys(
-                    ("nonmagnetic", "pinned"), (str | int | list[str | int], ())
-                )
-                self._magnet = validated(sections["magnet"], keys | {"m0": (Any, ...)})
+                self._magnet = validated(sections["magnet"], MAGNET | {"m0": (Any, ...)})
                 with located("m0"):
                     self.m0 = self._state(self._magnet.pop("m0"))
             self.terms = _terms(sections.get("terms", {}))
             self.stepper = _stepper(sections.get("stepper", {}))
-            for name, output in (("table", llg.Table), ("snapshots", llg.Snapshots)):
-                with located(f"[{name}]"):
-                    validated(sections.get(name, {}), keys_of(output, ["path", "every"]))
-            self.table, self.snapshots = sections.get("table", {}), sections.get("snapshots", {})
+            with located("[table]"):
+                self.table = validated(sections.get("table", {}), TABLE)
+                extra = self.table.pop("extra", {}).items()
+                self.extra = {name: Formula(text, names=None) for name, text in extra}
+            with located("[snapshots]"):
+                keys = keys_of(llg.Snapshots, ["path", "every"])
+                self.snapshots = validated(sections.get("snapshots", {}), keys)
             self.steps = [_step(n, stage) for n, stage in enumerate(sections["stage"], start=1)]
             if not self.steps:
                 raise InputError('it has no stage; add one, such as [[stage]] with do = "relax"')
@@ -96,8 +109,11 @@ class Case:
             if twice := [name for name in saves if saves.count(name) > 1]:
                 raise InputError(f"two stages save to {twice[0]!r}; give each a name of its own")
 
-    def time_after(self, stages: int) -> float:
-        return sum((step.arguments.get("time", 0.0) for step in self.steps[:stages]), 0.0)
+    @property
+    def term_names(self) -> list[str]:
+        """Of the terms that any stage has."""
+        later = (term for step in self.steps for term in step.terms)
+        return sorted({term.name for term in (*self.terms, *later)})
 
     def magnet(self) -> llg.Magnet:
         with located(f"{self.path}: [mesh]"):
@@ -197,10 +213,16 @@ def _step(number: int, table: dict[str, Any]) -> Step:
         if "do" not in table:
             raise InputError(f"the key 'do' is missing; give one of {', '.join(VERBS)}")
         checks.one_of("do =", table["do"], VERBS)
-        given = validated(table, ANY_STAGE | VERBS[table["do"]])
+        given = validated(table, ANY_STAGE | verb_keys(table["do"]))
         for key in given:
             if key == "time" or key.endswith("_every"):
                 checks.positive(key, given[key])
+        if "stop" in given:
+            with located("stop"):
+                given["stop"] = Formula(given["stop"], names=None)
+        with located("magnet"):
+            optional = {key: (kind, None) for key, (kind, _) in MAGNET.items()}
+            magnet = validated(given.get("magnet", {}), optional)
         return Step(
             verb=given["do"],
             arguments={key: value for key, value in given.items() if key not in ANY_STAGE},
@@ -209,6 +231,8 @@ def _step(number: int, table: dict[str, Any]) -> Step:
             stepper=_stepper(given["stepper"]) if "stepper" in given else None,
             save=given.get("save"),
             save_cell_size=given.get("save_cell_size"),
+            magnet=magnet,
+            t=given.get("t"),
         )
 
 

@@ -1,4 +1,4 @@
-"""Formulas in x, y, z and t. Python parses them, but only what is listed here is evaluated."""
+"""Formulas in a case file. Python parses them, but only what is listed here is evaluated."""
 
 import ast
 import functools
@@ -47,8 +47,9 @@ _LONGEST = 2000
 
 
 class Formula:
-    def __init__(self, text: str) -> None:
-        self.text = text
+    def __init__(self, text: str, names: str | None = "xyzt") -> None:
+        """`names` are those of its variables. With None, the caller checks `variables`."""
+        self.text, self._names = text, names
         self.variables: set[str] = set()
         if re.fullmatch(r"\s*[-+]?\d+,\d+([eE][-+]?\d+)?\s*", text):
             raise InputError(f"{text!r} has a decimal comma; write {text.replace(',', '.')}")
@@ -64,8 +65,11 @@ class Formula:
             raise InputError(f"{text[:80]!r} is not a formula: {reason}") from None
 
     def __call__(self, x: Any = (0, 0, 0), t: float = 0.0) -> Any:
+        return self.at({"x": x[0], "y": x[1], "z": x[2], "t": t})
+
+    def at(self, values: dict[str, Any]) -> Any:
         with np.errstate(all="ignore"):  # whoever uses a value refuses it if it is not finite
-            return self._evaluate({"x": x[0], "y": x[1], "z": x[2], "t": t})
+            return self._evaluate(values)
 
     def _compile(self, node: ast.expr) -> Evaluator:
         match node:
@@ -73,7 +77,7 @@ class Formula:
                 number = float(value)
                 return lambda _: number
             case ast.Name(id=name):
-                checks.one_of("name", name, [*"xyzt", *_CONSTANTS])
+                checks.one_of("name", name, [*(self._names or [name]), *_CONSTANTS])
                 if name in _CONSTANTS:
                     return lambda _: _CONSTANTS[name]
                 self.variables.add(name)
@@ -99,8 +103,9 @@ class Formula:
                 return self._applied(function, arguments)
             case ast.Tuple():
                 raise InputError("a comma stands outside a function; is it a decimal comma?")
+        names = ", ".join(self._names or ["columns"])
         raise InputError(
-            f"{ast.unparse(node)!r} is not allowed; use numbers, x, y, z, t, arithmetic, "
+            f"{ast.unparse(node)!r} is not allowed; use numbers, {names}, arithmetic, "
             "comparisons and functions such as sin"
         )
 

@@ -23,8 +23,8 @@ from ..common.parallel import on_root, say
 from ..formats.atomic import replace_with
 from ..magnet import Magnet
 from ..outputs.checkpoint import Checkpoint
+from ..simulation.signals import Interrupted, deferring_signals
 from ..simulation.simulation import Simulation
-from ..simulation.stage import Interrupted, deferring_signals
 from . import stages
 from .case import Case
 
@@ -43,7 +43,7 @@ class _JobCheckpoint(Checkpoint):
     """A stage counts as done only once the job has stored its results too."""
 
     def write(self, sim: Simulation) -> None:
-        if sim.open_stage is not None:
+        if sim._system.stages.open is not None:
             super().write(sim)
 
     def write_between_stages(self, sim: Simulation) -> None:
@@ -62,12 +62,12 @@ class Job:
         if stored:
             self._case.m0 = (1, 0, 0)  # a file that it came from need not be there any more
         magnet, _ = check(self._case)
-        sim = stages.start(self._case, magnet, Simulation)
+        sim = stages.start(self._case, magnet)
         with deferring_signals():
             if stored:
-                for done, step in enumerate(self._case.steps[: stored["stage"]]):
-                    sim.state.t = self._case.time_after(done)
+                for step in self._case.steps[: stored["stage"]]:
                     stages.prepare(sim, step)
+                    stages.skip(sim, step)
                 self._checkpoint.restore(sim)
                 self._record |= {key: stored["notes"][key] for key in ("stages", "sittings")}
                 say(f"Resuming in stage {sim.stage}, at t = {sim.t:.6g} s")
@@ -80,7 +80,7 @@ class Job:
             self._record["sittings"].append(
                 {"ranks": _COMM.size, "set_up_seconds": time.perf_counter() - started}
             )
-            self._checkpoint.notes = self._record
+            self._checkpoint._notes = self._record
             if not stored:
                 on_root(_COMM, self._clear_folder)
                 self._checkpoint.write_between_stages(sim)
@@ -89,15 +89,15 @@ class Job:
         say(f"Done; the results are in {self._folder}")
 
     def _run_stages(self, sim: Simulation) -> None:
-        first = sim.stage if sim.open_stage else sim.stage + 1
+        first = sim.stage if sim._system.stages.open else sim.stage + 1
         for number, step in enumerate(self._case.steps[first - 1 :], start=first):
             started = time.perf_counter()
-            if sim.open_stage is None:
+            if sim._system.stages.open is None:
                 stages.prepare(sim, step)
             results = stages.perform(sim, self._case, number, self._folder, self._checkpoint)
             seconds = time.perf_counter() - started
             say(f"Stage {number}, {step.verb}, {seconds:.1f} s: {_summary(results)}")
-            timing = {"do": step.verb, "seconds": seconds, "steps_so_far": sim.state.steps}
+            timing = {"do": step.verb, "seconds": seconds, "steps_so_far": sim._system.state.steps}
             self._record["stages"].append(timing | results)
             self._checkpoint.write_between_stages(sim)
             self._write_record("running")
@@ -131,7 +131,7 @@ class Job:
             raise InputError(
                 f"{nearest} is not a folder that can be written; give another --output"
             )
-        if resume and (stored := self._checkpoint.load()):
+        if resume and (stored := self._checkpoint._read()):
             if "case" not in stored.record["notes"]:
                 raise InputError(f"{self._checkpoint.path} was written by a script; give it as m0")
             started = stored.record["stage"]

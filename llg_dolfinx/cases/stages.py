@@ -1,145 +1,168 @@
 """A case's stages as calls on a Simulation, and a rehearsal of them that computes nothing."""
 
-from contextlib import suppress
-from dataclasses import asdict
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NoReturn
-
-import numpy as np
+from typing import Any
 
 from ..common import checks
 from ..common.errors import InputError
-from ..common.parallel import global_sum, on_root
-from ..formats.atomic import replace_with
+from ..common.parallel import global_sum
+from ..fem.nodal_magnet import NodalMagnet
 from ..magnet import Magnet
 from ..outputs.checkpoint import Checkpoint
+from ..outputs.columns import OPTIONAL, Columns
 from ..outputs.snapshots import Snapshots
 from ..outputs.table import Table
-from ..simulation import export
-from ..simulation.mode import Mode
-from ..simulation.schedule import Output
+from ..simulation import export, verbs
+from ..simulation.schedule import FileOutput, Output
 from ..simulation.simulation import Simulation
 from ..terms.base import Field, Term
 from .arguments import located
-from .case import Case, Step
+from .case import Case, Step, takes_outputs
+from .formula import Formula
 
 _BYTES_PER_RANK, _BYTES_PER_CELL, _BYTES_PER_NODE = 330e6, 350, 1500
 
+type Substitute = Callable[[Term], Term]
 
-def start[S: Simulation](case: Case, magnet: Magnet, kind: type[S]) -> S:
+
+def _itself(term: Term) -> Term:
+    return term
+
+
+def start(case: Case, magnet: Magnet, substitute: Substitute = _itself) -> Simulation:
     with located(f"{case.path}: [magnet]"):
-        sim = kind(magnet, [], m0=case.m0, stepper=case.stepper)
+        sim = Simulation(magnet, [], m0=case.m0, stepper=case.stepper)
     with located(case.path):
-        _add(sim, case.terms)
+        _add(sim, case.terms, substitute)
     return sim
 
 
-def prepare(sim: Simulation, step: Step) -> None:
+def prepare(sim: Simulation, step: Step, substitute: Substitute = _itself) -> None:
     """Make a stage's changes, which last from then on."""
     for name in step.remove:
         sim.remove(name)
-    _add(sim, step.terms)
+    if step.t is not None:
+        sim.t = step.t
+    if step.magnet:
+        with located("magnet"):
+            sim.magnet = sim.magnet.replace(**step.magnet)
+    _add(sim, step.terms, substitute)
     if step.stepper is not None:
         sim.stepper = step.stepper
+
+
+def skip(sim: Simulation, step: Step) -> None:
+    """Move the clock as a stage would, at the longest. Fields are checked at their own times."""
+    sim._system.state.t += step.arguments.get("time", 0.0)
 
 
 def perform(
     sim: Simulation, case: Case, number: int, folder: Path, checkpoint: Checkpoint
 ) -> dict[str, Any]:
     """Do a stage, or the rest of it, and return its results."""
-    step = case.steps[number - 1]
+    plan = _plan(sim, case, case.steps[number - 1], folder, checkpoint)
+    return plan.record(verbs.carry_out(sim, case.steps[number - 1].verb, plan), folder, number)
+
+
+def _plan(
+    sim: Simulation, case: Case, step: Step, folder: Path, checkpoint: Checkpoint
+) -> verbs.Plan[Any]:
+    """Turn the keys that only case files have into the verb's own arguments."""
     arguments = dict(step.arguments)
-    fields = [name for name in case.snapshots.get("fields", ()) if name in sim.terms]
-    checkpoint.every = arguments.pop("checkpoint_every", None)
-    outputs = [
-        Table(folder / "table.csv", every=arguments.pop("table_every", None), **case.table),
-        Snapshots(
-            folder / "snapshots.pvd", every=arguments.pop("snapshots_every", None), fields=fields
-        ),
-        checkpoint,
-    ]
-    if step.save:
-        outputs.append(_Saved(folder / step.save, step.save_cell_size))
-    if step.verb == "run":
-        sim.run(until=case.time_after(number), outputs=outputs)
-        return {"t": sim.t}
-    if step.verb == "relax":
-        return asdict(sim.relax(outputs=outputs, **arguments))
-    if step.verb == "hysteresis":
-        if not arguments.pop("snapshots", False):
-            outputs = [output for output in outputs if not isinstance(output, Snapshots)]
-        loop = asdict(sim.hysteresis(outputs=outputs, **arguments))
-        return {
-            key: np.asarray(value).tolist() for key, value in loop.items() if key not in ("H", "m")
-        }
-    if step.save:
-        raise InputError("an eigenmodes stage saves its modes, and leaves m alone; move save")
-    return _store_modes(sim, sim.eigenmodes(**arguments), folder, number)
+    if "time" in arguments:
+        resumed = sim._system.stages.open
+        arguments["until"] = (resumed.start if resumed else sim.t) + arguments.pop("time")
+    with located("[table]"):
+        extra = {name: _evaluator(sim, case, formula) for name, formula in case.extra.items()}
+    if "stop" in arguments:
+        with located("stop"):
+            arguments["stop"] = _evaluator(sim, case, arguments["stop"], extra)
+    if takes_outputs(step.verb):
+        every = arguments.pop("table_every", None)
+        outputs: list[Output] = [
+            Table(folder / "table.csv", every=every, extra=extra, **case.table)
+        ]
+        # A verb with the key `snapshots` would write many, and does so only on request.
+        if arguments.pop("snapshots", step.verb != "hysteresis"):
+            fields = [name for name in case.snapshots.get("fields", ()) if name in sim.terms]
+            every = arguments.pop("snapshots_every", None)
+            outputs.append(Snapshots(folder / "snapshots.pvd", every=every, fields=fields))
+        if step.save:
+            outputs.append(_Saved(folder / step.save, step.save_cell_size))
+        checkpoint.every = arguments.pop("checkpoint_every", None)
+        arguments["outputs"] = [*outputs, checkpoint]
+    elif step.save:
+        raise InputError(
+            f"an {step.verb} stage saves its own results, and leaves m alone; move save"
+        )
+    return verbs.plan(sim, step.verb, **arguments)
 
 
-def _store_modes(sim: Simulation, modes: list[Mode], folder: Path, number: int) -> dict[str, Any]:
-    lines = ["mode,frequency,coupling_x,coupling_y,coupling_z"]
-    for index, mode in enumerate(modes, start=1):
-        mode.save(folder / f"mode_{number}_{index}.vtu")
-        lines.append(",".join(map(str, [index, mode.frequency, *mode.coupling])))
-    text = "\n".join(lines) + "\n"
-    on_root(sim.comm, lambda: replace_with(folder / f"modes_{number}.csv", text.encode()))
-    return {"frequencies": [mode.frequency for mode in modes]}
+def _evaluator(
+    sim: Simulation, case: Case, formula: Formula, extra: dict[str, Any] | None = None
+) -> Callable[[Simulation], float]:
+    """A formula in the table's columns, as a function of the simulation."""
+    regions, probes = case.table.get("regions", False), case.table.get("probes", ())
+    columns = Columns(list(OPTIONAL), regions, probes, extra)
+    columns.prepare(sim)
+    # As in the table, an energy is zero while its term is absent. So is the swept field.
+    absent = dict.fromkeys([*(f"E_{name}" for name in case.term_names), "Bx", "By", "Bz"], 0.0)
+    for name in sorted(formula.variables):
+        checks.one_of("column", name, dict.fromkeys([*columns.names(sim), *absent]))
+    return lambda sim: formula.at(absent | columns.values(sim, formula.variables))
 
 
 def rehearse(case: Case, magnet: Magnet, scratch: Path) -> float:
     """Meet every error that the stages could raise before they work; return the bytes needed."""
-    sim = start(case, magnet, _Rehearsal)
-    names = set(sim.terms)
+    estimates = [0.0]
+
+    def substitute(term: Term) -> Term:
+        return _Estimate(term, estimates) if term.is_costly else term
+
+    sim, checkpoint = start(case, magnet, substitute), Checkpoint(scratch / "checkpoint.npz")
     for number, step in enumerate(case.steps, start=1):
-        with located(f"{case.path}: stage {number}"), suppress(_Ready):
-            sim.state.t = case.time_after(number - 1)
-            prepare(sim, step)
-            names |= set(sim.terms)
-            perform(sim, case, number, scratch, Checkpoint(scratch / "checkpoint.npz"))
+        with located(f"{case.path}: stage {number}"):
+            prepare(sim, step, substitute)
+            verbs.rehearse(sim, _plan(sim, case, step, scratch, checkpoint))
+            skip(sim, step)
     with located(f"{case.path}: [snapshots]"):
         for name in case.snapshots.get("fields", ()):
-            checks.one_of("term", name, sorted(names))
-    body = magnet.body
+            checks.one_of("term", name, case.term_names)
+    body = magnet._nodal.body
     mesh_bytes = _BYTES_PER_CELL * global_sum(body.comm, len(magnet.mesh.cell_regions))
     own_bytes = _BYTES_PER_NODE * body.nodes.count + _BYTES_PER_RANK * body.comm.size
-    return float(mesh_bytes + own_bytes + sim.costly_bytes)
+    return float(mesh_bytes + own_bytes + max(estimates))
 
 
-def _add(sim: Simulation, terms: list[Term]) -> None:
+def _add(sim: Simulation, terms: list[Term], substitute: Substitute) -> None:
     for term in terms:
         with located(f"[terms.{term.name}]"):
             if term.name in sim.terms:
                 sim.remove(term.name)
-            sim.add(term)
+            sim.add(substitute(term))
 
 
-class _Saved(Output):
+class _Saved(FileOutput):
     def __init__(self, path: Path, cell_size: export.CellSize) -> None:
         super().__init__(path, every=None)
         self._cell_size = cell_size
 
-    def check(self, sim: Simulation) -> None:
-        super().check(sim)
+    def _check(self, sim: Simulation) -> None:
+        super()._check(sim)
         if export.is_ovf(self.path):
-            export.grid_over(sim.magnet, self._cell_size)
+            export.grid_over(sim._system.model.nodal, self._cell_size)
 
     def write(self, sim: Simulation) -> None:
         sim.save(self.path, cell_size=self._cell_size)
 
 
-class _Ready(Exception):
-    """A verb has checked its arguments, and would now start."""
+class _Estimate(Term):
+    """Stands in for a costly term: it makes that term's quick checks, and notes its size."""
 
+    def __init__(self, term: Term, estimates: list[float]) -> None:
+        self.name, self._term, self._estimates = term.name, term, estimates
 
-class _Rehearsal(Simulation):
-    costly_bytes = 0.0
-
-    def _fields_of(self, term: Term) -> list[Field]:
-        if not term.is_costly:
-            return super()._fields_of(term)
-        self.costly_bytes = max(self.costly_bytes, term.estimate(self.magnet))
+    def fields(self, magnet: NodalMagnet) -> list[Field]:
+        self._estimates.append(self._term.estimate(magnet))
         return []
-
-    def _stage(self, *_: Any, **__: Any) -> NoReturn:
-        raise _Ready

@@ -14,19 +14,17 @@ from ..common.parallel import global_any
 from ..formats.data import MeshData
 from ..mesh.core import Mesh, Region, cell_corners, cells_of
 from .assembly import assemble_matrix, assemble_vector
-from .nodes import Nodes
+from .spaces import spaces_on
 
 
 class Body:
     """Integrals here are in the mesh's own unit; `volume_unit` turns a volume into m^3.
 
-    Attributes:
-        domain: The DOLFINx mesh of the magnetic cells.
-        cells: Which cells of the whole mesh those are.
+    The other attributes are those of its `Spaces`.
     """
 
     def __init__(self, mesh: Mesh, nonmagnetic: Iterable[Region], thickness: float) -> None:
-        self.mesh, self.comm, self.domain = mesh, mesh.comm, mesh.dolfinx
+        self.mesh, self.comm = mesh, mesh.comm
         self.dim = mesh.dolfinx.topology.dim
         self.volume_unit = thickness * mesh.unit**3
         magnetic = np.ones(len(mesh.cell_regions), dtype=bool)
@@ -34,24 +32,16 @@ class Body:
             magnetic &= ~cells_of(mesh, region)
         if not global_any(self.comm, magnetic):
             raise InputError("every region is non-magnetic; leave at least one magnetic")
-        self.cells = np.flatnonzero(magnetic).astype(np.int32)
-        if global_any(self.comm, ~magnetic):
-            self.domain, to_whole, *_ = dolfinx.mesh.create_submesh(
-                mesh.dolfinx, self.dim, self.cells
-            )
-            kept = np.arange(len(self.domain.geometry.dofmaps[0]), dtype=np.int32)
-            self.cells = to_whole.sub_topology_to_topology(kept, False)
+        self.spaces = spaces = spaces_on(mesh, magnetic)
+        self.domain, self.cells, self.scalars = spaces.domain, spaces.cells, spaces.scalars
+        self.nodes, self.cell_nodes = spaces.nodes, spaces.cell_nodes
         self.owned_cells = self.domain.topology.index_map(self.dim).size_local
-        self.scalars = dolfinx.fem.functionspace(self.domain, ("Lagrange", 1))
-        self.nodes = Nodes(self.comm, self.scalars, mesh.images)
-        self.cell_nodes = self.nodes.of_dof[self.scalars.dofmap.list]
         self.dx = ufl.Measure("dx", domain=self.domain)
         self._cell_spaces: dict[tuple[int, ...], dolfinx.fem.FunctionSpace] = {}
 
-    @cached_property
+    @property
     def vectors(self) -> dolfinx.fem.FunctionSpace:
-        """The P1 space of three-vectors, with its blocks in the order of the scalars' dofs."""
-        return dolfinx.fem.functionspace(self.domain, ("Lagrange", 1, (3,)))
+        return self.spaces.vectors
 
     @cached_property
     def volumes(self) -> Floats:

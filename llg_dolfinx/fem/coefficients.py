@@ -156,7 +156,10 @@ def directions(body: Body, name: str, value: Any) -> Floats:
 
 def evaluated(name: str, value: Any, shape: Shape, points: Floats | None) -> Floats:
     if "t" in variables(name, value):
-        raise InputError(f"{name} cannot depend on time; only fields and currents can")
+        raise InputError(
+            f"{name} cannot depend on time; only fields, currents, the temperature and the "
+            "strengths of anisotropy and DMI can. Change it between runs"
+        )
     if points is None or not callable(value):
         return as_values(name, value, shape)
     if len(points) == 0:

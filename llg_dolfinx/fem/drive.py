@@ -61,19 +61,19 @@ class Drive:
             raise InputError(f"{self._name} is {values.min():g} at t = {t:g}; give at least 0")
         return values
 
-    def size_and_bend(self, times: Floats) -> Floats:
+    def size_and_deviation(self, times: Floats) -> Floats:
         """The size of the varying part at the ends of some equally spaced times, and its mean
         distance from the straight line between those ends. Collective."""
         sizes = np.zeros(2)
         fractions = np.linspace(0, 1, len(times))[1:-1]
         for formula in self.varying:
             first, last = formula.sample(times[0]), formula.sample(times[-1])
-            bend = sum(
+            deviation = sum(
                 np.abs(formula.sample(t) - first - fraction * (last - first)).max(initial=0)
                 for t, fraction in zip(times[1:-1].tolist(), fractions, strict=True)
             )
             size = max(np.abs(first).max(initial=0), np.abs(last).max(initial=0))
-            sizes = np.maximum(sizes, [size, bend / (len(times) - 1)])
+            sizes = np.maximum(sizes, [size, deviation / (len(times) - 1)])
         return self._gain * np.array([global_max(self._comm, size) for size in sizes])
 
 

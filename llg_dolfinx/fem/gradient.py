@@ -7,9 +7,8 @@ from scipy import sparse
 
 from ..common.arrays import Floats, Integers
 from ..kernels.jit import compiled
-from ..kernels.simd import load_masked, prefetch, zeros_like
-from ..kernels.vec3 import dot, get, put
-from ..kernels.vec3_simd import components
+from ..kernels.simd import prefetch
+from ..kernels.vec3 import add_scaled, dot, get, put
 from .assembly import assemble_matrix
 from .body import Body
 from .operator import Operator, scalar_operator
@@ -18,7 +17,7 @@ _AHEAD = np.uint64(256)  # numbers that are fetched before their turn
 
 
 class Derivatives:
-    """The integral of weight * phi_i * grad(phi_j)."""
+    """D_ij, the integral of weight * phi_i * grad(phi_j), for owned i and local j."""
 
     def __init__(self, body: Body, weight: Floats) -> None:
         self._nodes, axes = body.nodes, np.eye(body.domain.geometry.dim)
@@ -42,13 +41,13 @@ class Derivatives:
         )
 
     def times(self, u: Floats) -> Floats:
-        """From scalars to vectors."""
+        """D u, as (owned node, axis), from scalars at the local nodes."""
         out = np.empty((self._nodes.owned, 3))
         _times(*self._arrays, u, out.ravel())
         return out
 
     def transposed_times(self, m: Floats) -> Floats:
-        """From vectors to scalars. Collective."""
+        """D' m, at the owned nodes, from vectors at the owned nodes. Collective."""
         out = np.zeros(self._nodes.local)
         _transposed_times(*self._arrays, m.ravel(), out)
         self._nodes.add_ghosts_to_owners(out)
@@ -59,7 +58,7 @@ class Derivatives:
         _along(*self._arrays, u.ravel(), m.ravel(), out.ravel())
 
     def operator_along(self, u: Floats) -> Operator:
-        """The same as an operator, which is faster to apply."""
+        """(u . grad) for a fixed u, as an operator, which is faster to apply than `along`."""
         starts, columns, values = self._arrays
         starts = starts.astype(np.int64)
         entries = np.vecdot(values.reshape(-1, 3), u.repeat(np.diff(starts), axis=0))
@@ -74,11 +73,11 @@ def _keys(matrix: sparse.csr_array) -> Integers:
 @compiled
 def _times(starts: Integers, columns: Integers, values: Floats, u: Floats, out: Floats) -> None:
     for row in range(len(starts) - 1):
-        total = zeros_like(values)
+        result = 0.0, 0.0, 0.0
         for k in range(starts[row], starts[row + 1]):
             prefetch(values, np.uint64(3) * k + _AHEAD)
-            total = total + u[columns[k]] * load_masked(values, np.uint64(3) * k, 3)
-        put(out, row, components(total))
+            result = add_scaled(result, u[columns[k]], get(values, k))
+        put(out, row, result)
 
 
 @compiled
@@ -97,8 +96,8 @@ def _along(
     starts: Integers, columns: Integers, values: Floats, u: Floats, m: Floats, out: Floats
 ) -> None:
     for row in range(len(starts) - 1):
-        total, u_i = zeros_like(m), get(u, row)
+        result, u_i = (0.0, 0.0, 0.0), get(u, row)
         for k in range(starts[row], starts[row + 1]):
             prefetch(values, np.uint64(3) * k + _AHEAD)
-            total = total + dot(u_i, get(values, k)) * load_masked(m, np.uint64(3) * columns[k], 3)
-        put(out, row, components(total))
+            result = add_scaled(result, dot(u_i, get(values, k)), get(m, columns[k]))
+        put(out, row, result)

@@ -72,7 +72,7 @@ def without_diagonal(matrix: sparse.csr_array) -> sparse.csr_array:
 
 
 def pack(products: list[Product], dtype: DTypeLike = float) -> Packed:
-    """The first product has no coupling."""
+    """Lay the products out in sliced ELL. The first one's coupling must be the identity."""
     lengths = np.array([np.diff(matrix.indptr) for matrix, _ in products])
     padded = np.pad(lengths, [(0, 0), (0, -lengths.shape[1] % SLICE)])
     widths = padded.reshape(len(products), -1, SLICE).max(axis=2).T
@@ -93,7 +93,7 @@ def pack(products: list[Product], dtype: DTypeLike = float) -> Packed:
 
 @inlined
 def multiply_slice(packed: Packed, x: Floats, row: int) -> Vec3:
-    """Of the product with x, from a row on that is a multiple of SLICE."""
+    """Four rows of the product with x, from `row` on, which is a multiple of SLICE."""
     return _multiply_slice(packed, packed.couplings, x, np.uint64(row) // np.uint64(SLICE))
 
 

@@ -12,7 +12,7 @@ from ..common.parallel import Comm, global_any, global_rows, global_sum
 from .cholesky import Cholesky
 from .krylov import Krylov, check_converged, has_options
 
-_RTOL = 1e-9
+RTOL = 1e-9
 _REMEDY = "check the mesh for very flat cells"
 _MOST_COPIES, _SMALL = 4, 20_000  # ranks, or rows, up to which each rank holds all the factors
 _MOST_ROWS = 400_000  # for SuperLU, which needs about four times the factor's memory
@@ -33,7 +33,7 @@ def petsc_matrix(
 
 
 class ScalarSolver(Protocol):
-    def solve(self, source: Floats, series: int = 0, rtol: float = _RTOL) -> Floats:
+    def solve(self, source: Floats, series: int = 0, rtol: float = RTOL) -> Floats:
         """The owned rows of the solution. Collective.
 
         An iteration starts from a fit of the last few solutions in the same series of sources.
@@ -81,7 +81,7 @@ class _Copied:
             raise ComputationError(f"a factorisation failed ({error}); {_REMEDY}") from None
         self._source = np.empty(matrix.size[0])
 
-    def solve(self, source: Floats, series: int = 0, rtol: float = _RTOL) -> Floats:
+    def solve(self, source: Floats, series: int = 0, rtol: float = RTOL) -> Floats:
         self._comm.Allgatherv(np.ascontiguousarray(source), (self._source, self._counts))
         return self._factors.solve(self._source)[self._own]
 
@@ -95,7 +95,7 @@ class _Petsc:
         matrix.scale(self._scale)
         matrix.setOption(PETSc.Mat.Option.SPD, True)
         self._solution, self._source = matrix.createVecs()
-        self.solvers = [Krylov(matrix, prefix, _RTOL) for _ in range(series)]
+        self.solvers = [Krylov(matrix, prefix, RTOL) for _ in range(series)]
 
         options, first = PETSc.Options(prefix), self.solvers[0].ksp
         ours = {key: value for key, value in defaults.items() if key not in options}
@@ -111,14 +111,14 @@ class _Petsc:
                 del options[key]
         self._comm, self._iterates = comm, defaults["ksp_type"] != "preonly"
 
-    def solve(self, source: Floats, series: int = 0, rtol: float = _RTOL) -> Floats:
+    def solve(self, source: Floats, series: int = 0, rtol: float = RTOL) -> Floats:
         if self._iterates and global_any(self._comm, not np.isfinite(source.sum())):
             return np.full_like(source, np.nan)  # or it would spoil the solves that follow
         with self._source.getBuffer() as scaled:
             np.multiply(source, self._scale, out=scaled)
         solver = self.solvers[series]
         if self._iterates:
-            solver.solve(self._source, self._solution, "a scalar solve", _REMEDY, rtol / _RTOL)
+            solver.solve(self._source, self._solution, "a scalar solve", _REMEDY, rtol / RTOL)
         else:
             solver.ksp.solve(self._source, self._solution)
             check_converged(solver.ksp, "a scalar solve", _REMEDY, solver.ksp.getOptionsPrefix())

@@ -1,4 +1,4 @@
-"""A stored state's values at the nodes of another mesh."""
+"""A state's values at the nodes of another mesh."""
 
 import os
 from dataclasses import dataclass
@@ -28,37 +28,55 @@ class StoredState:
     unit: float | None
 
     def on(self, body: Body) -> Floats:
-        """Its vectors at the owned nodes."""
-        parts = body.comm.gather(body.nodes.x[: body.nodes.owned])
+        """Its vectors at the owned nodes. Collective."""
 
-        def interpolate() -> tuple[list[Floats], str]:
+        def read() -> MeshData | GridData:
             from ..formats.detect import read_file
 
-            assert parts is not None
-            data, x = read_file(self.path), np.concatenate(parts)
-            try:
-                values, note = self._sample(data, x, body.mesh.unit)
-            except InputError as error:
-                raise InputError(f"{self.path}: {error}") from None
-            return np.split(values, np.cumsum([len(part) for part in parts[:-1]], dtype=int)), note
+            return read_file(self.path)
 
-        values, note = on_root(body.comm, interpolate) or (None, "")
-        if note := body.comm.bcast(note):
-            warn(body.comm, f"{self.path}: {note}")
-        return body.comm.scatter(values)
+        return transferred(on_root(body.comm, read), body, str(self.path), self.name, self.unit)
 
-    def _sample(self, data: MeshData | GridData, x: Floats, unit: float) -> tuple[Floats, str]:
-        if isinstance(data, GridData):
-            if not (own_unit := self.unit or _METRES.get(data.length_unit)):
-                raise InputError(f"its unit of length is {data.length_unit!r}; give unit=")
-            box, slack = np.array([data.corner, data.corner + data.size]), data.step
-        else:
-            own_unit = self.unit or data.unit or unit
-            box, slack = np.array([data.points.min(axis=0), data.points.max(axis=0)]), np.zeros(3)
-        x, note = _placed(x * unit / own_unit, box, slack)
-        if isinstance(data, GridData):
-            return _from_grid(data, x), note
-        return _from_mesh(data, data.magnetisation(self.name), x), note
+
+def transferred(
+    data: MeshData | GridData | None,
+    body: Body,
+    label: str,
+    name: str | None = None,
+    unit: float | None = None,
+) -> Floats:
+    """Rank 0's state, from a file or from `Body.gather`, at a body's owned nodes. Collective."""
+    parts = body.comm.gather(body.nodes.x[: body.nodes.owned])
+
+    def interpolate() -> tuple[list[Floats], str]:
+        assert parts is not None
+        assert data is not None
+        try:
+            values, note = _sample(data, name, unit, np.concatenate(parts), body.mesh.unit)
+        except InputError as error:
+            raise InputError(f"{label}: {error}") from None
+        return np.split(values, np.cumsum([len(part) for part in parts[:-1]], dtype=int)), note
+
+    values, note = on_root(body.comm, interpolate) or (None, "")
+    if note := body.comm.bcast(note):
+        warn(body.comm, f"{label}: {note}")
+    return body.comm.scatter(values)
+
+
+def _sample(
+    data: MeshData | GridData, name: str | None, given_unit: float | None, x: Floats, unit: float
+) -> tuple[Floats, str]:
+    if isinstance(data, GridData):
+        if not (own_unit := given_unit or _METRES.get(data.length_unit)):
+            raise InputError(f"its unit of length is {data.length_unit!r}; give unit=")
+        box, slack = np.array([data.corner, data.corner + data.size]), data.step
+    else:
+        own_unit = given_unit or data.unit or unit
+        box, slack = np.array([data.points.min(axis=0), data.points.max(axis=0)]), np.zeros(3)
+    x, note = _placed(x * unit / own_unit, box, slack)
+    if isinstance(data, GridData):
+        return _from_grid(data, x), note
+    return _from_mesh(data, data.magnetisation(name), x), note
 
 
 def _placed(x: Floats, box: Floats, slack: Floats) -> tuple[Floats, str]:

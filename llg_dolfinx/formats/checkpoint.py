@@ -16,7 +16,7 @@ from ..common.errors import InputError
 from .data import MeshData
 from .source import Source
 
-VERSION = 1
+VERSION = 2
 _FORMAT = "llg_dolfinx checkpoint"
 
 
@@ -25,6 +25,27 @@ class Stored:
     record: dict[str, Any]
     mesh: MeshData
     nodal: dict[str, NDArray[Any]]
+
+
+def _from_1(record: dict[str, Any]) -> None:
+    """Format 1 kept a series' frames apart from its bookmark, under the name of their folder."""
+    marks = record["bookmarks"]
+    record["bookmarks"] = {
+        path: {
+            "entries": mark["count"],
+            "version": mark["version"],
+            "frames": marks.get(path[:-4], []) if path.lower().endswith(".pvd") else [],
+        }
+        for path, mark in marks.items()
+        if isinstance(mark, dict)
+    }
+    if stage := record["open_stage"]:
+        stage["verb"] = stage.pop("kind")
+    if stepper := record["stepper"]:
+        stepper["type"] = stepper["settings"].pop("type")
+
+
+_MIGRATIONS = {1: _from_1}  # each changes a record into that of the next format
 
 
 def write(file: IO[bytes], stored: Stored) -> None:
@@ -51,6 +72,8 @@ def read(source: Source) -> Stored:
                 f"{VERSION}; upgrade llg_dolfinx"
             )
         arrays = dict(archive)
+    for version in range(record["version"], VERSION):
+        _MIGRATIONS[version](record)
     mesh = MeshData(
         arrays["points"],
         arrays["cells"],

@@ -1,6 +1,6 @@
 """Numba's cache of compiled code, made quicker to open and aware of the kernels that one calls.
 
-It overrides private methods, which is why the version of Numba has an upper bound.
+It overrides private methods. If those are not as expected, importing it raises ImportError.
 """
 
 import hashlib
@@ -12,6 +12,18 @@ from typing import Any
 
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
+
+_RELIED_ON = [
+    (FunctionCache, "__init__", ["self", "py_func"]),
+    (FunctionCache, "load_overload", ["self", "sig", "target_context"]),
+    (FunctionCache, "_load_overload", ["self", "sig", "target_context"]),
+    (FunctionCache, "_index_key", ["self", "sig", "codegen"]),
+    (rtsys, "initialize", ["ctx"]),
+]
+for _owner, _name, _parameters in _RELIED_ON:
+    _method = getattr(_owner, _name, None)
+    if _method is None or list(inspect.signature(_method).parameters) != _parameters:
+        raise ImportError(f"Numba's {_name} has changed")
 
 
 class KernelCache(FunctionCache):

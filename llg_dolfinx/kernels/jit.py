@@ -9,7 +9,10 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
-from .cache import KernelCache
+try:
+    from .cache import KernelCache
+except ImportError:  # Numba's internals have changed, so its ordinary cache must do
+    KernelCache = None  # type: ignore[assignment, misc]
 
 # Reordering is allowed, but NaN and infinity keep their meaning: a run that blows up must show it.
 FASTMATH = ("contract", "reassoc", "arcp", "nsz")
@@ -24,7 +27,10 @@ def compiled[F: Callable[..., Any]](function: F) -> F:
     """Compile a kernel, which can allocate nothing."""
     kernel = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # there is nowhere to write a cache
-        kernel._cache = KernelCache(function, _OPTIONS | {"fastmath": FASTMATH})
+        if KernelCache is not None and hasattr(kernel, "_cache"):
+            kernel._cache = KernelCache(function, _OPTIONS | {"fastmath": FASTMATH})
+        else:
+            kernel.enable_caching()
     return cast(F, kernel)
 
 

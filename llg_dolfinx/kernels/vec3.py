@@ -1,7 +1,7 @@
 """Vector algebra on tuples, for kernels that work on flat arrays of nodal vectors.
 
 Flat arrays, since a stride of 3 that the compiler can see is what lets it vectorise over nodes.
-The same algebra serves for four nodes at once, which `fours` loads and stores.
+The same algebra serves for four nodes at once, which `vec3_simd` loads and stores.
 """
 
 import math

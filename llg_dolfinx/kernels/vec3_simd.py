@@ -1,11 +1,11 @@
-"""Simd nodes at once: their vectors as one triple, with a SIMD register for each component.
+"""Simd nodes at once: their vectors as one `Vec3`, with a SIMD register for each component.
 
 Nodes from `end` on are read as zero, and are not written.
 """
 
 from ..common.arrays import Floats
 from .jit import inlined
-from .simd import Simd, lanes, load, load_masked, shuffle, store, store_masked
+from .simd import Simd, load, load_masked, shuffle, store, store_masked
 from .vec3 import Vec3
 
 
@@ -27,8 +27,8 @@ def load_vec3(array: Floats, node: int, end: int) -> Vec3:
 
 
 @inlined
-def store_vec3(array: Floats, node: int, end: int, triple: Vec3) -> None:
-    x, y, z = triple
+def store_vec3(array: Floats, node: int, end: int, vectors: Vec3) -> None:
+    x, y, z = vectors
     xy, zx, yz = shuffle(x, y, 0, 4, 2, 6), shuffle(z, x, 0, 5, 2, 7), shuffle(y, z, 1, 5, 3, 7)
     a, b, c = shuffle(xy, zx, 0, 1, 4, 5), shuffle(yz, xy, 0, 1, 6, 7), shuffle(zx, yz, 2, 3, 6, 7)
     at, left = 3 * node, 3 * (end - node)
@@ -63,15 +63,8 @@ def store_complex(array: Floats, node: int, end: int, real: Simd, imaginary: Sim
 
 @inlined
 def transposed(a: Simd, b: Simd, c: Simd, d: Simd) -> Vec3:
-    """From a register for each node's vector."""
+    """From a register for each of four nodes' vectors, to one for each component."""
     xz_ab, y_ab = shuffle(a, b, 0, 4, 2, 6), shuffle(a, b, 1, 5, 3, 7)
     xz_cd, y_cd = shuffle(c, d, 0, 4, 2, 6), shuffle(c, d, 1, 5, 3, 7)
     x, z = shuffle(xz_ab, xz_cd, 0, 1, 4, 5), shuffle(xz_ab, xz_cd, 2, 3, 6, 7)
     return x, shuffle(y_ab, y_cd, 0, 1, 4, 5), z
-
-
-@inlined
-def components(vector: Simd) -> Vec3:
-    """Of one node's vector in a register."""
-    x, y, z, _ = lanes(vector)
-    return x, y, z

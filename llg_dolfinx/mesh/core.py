@@ -15,6 +15,7 @@ from ..common import checks
 from ..common.arrays import Flags, Floats, Integers
 from ..common.errors import InputError
 from ..common.parallel import Comm, global_max, global_min, global_rows, together
+from ..common.read_only import ReadOnlyDict, read_only
 from ..common.simplices import refuse_degenerate_cells
 from ..formats.data import MeshData
 from .periodic import Images, match_faces
@@ -22,6 +23,7 @@ from .periodic import Images, match_faces
 type Region = str | int
 
 
+@read_only("make a new mesh with the functions of llg.mesh, or with with_regions")
 @dataclass(frozen=True, eq=False, repr=False)
 class Mesh:
     """A mesh of triangles or tetrahedra. Make one with the functions of `llg.mesh`.
@@ -31,6 +33,11 @@ class Mesh:
         unit: That unit in metres.
         periodic: The periodic axes, such as `"xy"`.
         regions: The id of each region, by its name, or by that id where it has no name.
+
+    Example:
+        >>> bar = llg.mesh.box((20, 10, 5), cell_size=5, unit=1e-9)
+        >>> bar.with_regions({"left": lambda x: x[0] < 10})
+        <Mesh of 48 cells, unit 1e-09 m, regions [0, 'left']>
     """
 
     dolfinx: dolfinx.mesh.Mesh
@@ -39,7 +46,7 @@ class Mesh:
     regions: Mapping[Region, int]
     cell_regions: Integers
     images: Images
-    # Costly set-ups that depend on the shape alone. `with_regions` shares them.
+    # What depends on the shape alone, and is costly. `with_regions` shares it.
     cache: dict[Any, Any] = field(default_factory=dict)
 
     @cached_property
@@ -53,10 +60,17 @@ class Mesh:
         return MPI.Intracomm(comm)
 
     def with_regions(self, predicates: Mapping[str, Callable[[Floats], Flags]]) -> "Mesh":
-        """Return the mesh with further regions, each the cells whose centre passes a predicate.
+        """Return the same mesh with further regions. Collective.
 
-        A later predicate wins over an earlier one. Cells that pass none keep their region, which
-        is `0` on a mesh that had no tags.
+        A later region wins over an earlier one. Cells in none keep their region, which is `0` on a
+        mesh that had no tags.
+
+        Args:
+            predicates: For each name, a function that takes the cells' centres, as (3, n) in the
+                mesh's own unit, and gives True for those in the region.
+
+        Raises:
+            InputError: If a region would hold no cell.
         """
         centres = cell_corners(self.dolfinx).mean(axis=1).T
         cell_regions = self.cell_regions.copy()
@@ -110,7 +124,7 @@ def from_dolfinx(
     periodic: str = "",
     names: Mapping[str, int] | None = None,
 ) -> Mesh:
-    """Use a DOLFINx mesh.
+    """Wrap a DOLFINx mesh, so that a `Magnet` can use it. Collective.
 
     Args:
         mesh: First-order triangles in the xy plane, or first-order tetrahedra.
@@ -118,6 +132,9 @@ def from_dolfinx(
         unit: The mesh's unit of length, in metres.
         periodic: The axes along which opposite faces are joined, such as `"xy"`.
         names: Names for the tags.
+
+    Raises:
+        InputError: If the cells are of another kind or degenerate, or periodic faces do not match.
     """
     unit = checks.positive("unit", unit)
     _refuse_unsupported(mesh)
@@ -163,9 +180,9 @@ def from_data(comm: Comm, data: MeshData | None, unit: float, periodic: str) -> 
 
 def _regions_present(comm: Comm, ids: Integers, names: Mapping[Any, int]) -> dict[Region, int]:
     name_of = {id_: name for name, id_ in names.items()}
-    return {
-        name_of.get(id_, id_): id_ for id_ in np.unique(global_rows(comm, np.unique(ids))).tolist()
-    }
+    present = np.unique(global_rows(comm, np.unique(ids))).tolist()
+    regions = {name_of.get(id_, id_): id_ for id_ in present}
+    return ReadOnlyDict(regions, "a mesh's regions cannot be changed; use mesh.with_regions")
 
 
 def _refuse_unsupported(mesh: dolfinx.mesh.Mesh) -> None:

@@ -14,7 +14,7 @@ from .core import Mesh, from_data
 def read(
     path: str | os.PathLike[str], *, unit: float, periodic: str = "", comm: Comm = MPI.COMM_WORLD
 ) -> Mesh:
-    """Read a mesh with its regions. The format is found from the content.
+    """Read a mesh with its regions. The format is found from the content. Collective.
 
     Args:
         path: Gmsh, XDMF, VTU, VTK, MED, Exodus, Netgen, Nmag, DOLFIN XML or Tecplot; it may be
@@ -22,6 +22,9 @@ def read(
         unit: The file's unit of length, in metres.
         periodic: The axes along which opposite faces are joined. They must be meshed alike.
         comm: The ranks that share the mesh. Rank 0 reads it.
+
+    Raises:
+        InputError: If the file is missing, damaged or of an unknown format.
     """
     checks.positive("unit", unit)
 

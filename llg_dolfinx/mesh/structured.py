@@ -22,9 +22,21 @@ def rectangle(
     max_cells: float = MAX_CELLS,
     comm: Comm = MPI.COMM_WORLD,
 ) -> Mesh:
-    """A rectangle of triangles, with a corner at the origin. The arguments are those of `box`.
+    """Mesh a rectangle with triangles, with a corner at the origin. Collective.
 
     Each grid cell is cut from its upper left to its lower right corner.
+
+    Args:
+        size: The lengths along x and y, in the mesh's own unit.
+        cell_size: One length, or one per axis. An axis gets `round(size / cell_size)` cells, and
+            at least one.
+        unit: The mesh's unit of length, in metres.
+        periodic: The axes along which opposite edges are joined, such as `"xy"`.
+        max_cells: A larger mesh is refused before any memory is taken.
+        comm: The ranks that share the mesh.
+
+    Raises:
+        InputError: If a length is not positive, or there would be over `max_cells` cells.
     """
     extent, divisions = _grid(2, size, cell_size, max_cells)
     domain = dolfinx.mesh.create_rectangle(
@@ -46,7 +58,7 @@ def box(
     max_cells: float = MAX_CELLS,
     comm: Comm = MPI.COMM_WORLD,
 ) -> Mesh:
-    """A box of tetrahedra, six to a grid cell, with a corner at the origin.
+    """Mesh a box with tetrahedra, six to a grid cell, with a corner at the origin. Collective.
 
     Args:
         size: The lengths of the edges, in the mesh's own unit.
@@ -56,6 +68,9 @@ def box(
         periodic: The axes along which opposite faces are joined, such as `"xy"`.
         max_cells: A larger mesh is refused before any memory is taken.
         comm: The ranks that share the mesh.
+
+    Raises:
+        InputError: If a length is not positive, or there would be over `max_cells` cells.
     """
     extent, divisions = _grid(3, size, cell_size, max_cells)
     domain = dolfinx.mesh.create_box(

@@ -18,7 +18,7 @@ from .size import MAX_CELLS, lengths, refuse_too_many
 def from_gmsh(
     build: Callable[[], object], *, unit: float, periodic: str = "", comm: Comm = MPI.COMM_WORLD
 ) -> Mesh:
-    """Mesh a geometry of your own. Its physical groups become regions.
+    """Mesh a geometry of your own. Its physical groups become regions. Collective.
 
     Args:
         build: Describes the geometry and the cell sizes through the `gmsh` module. It runs on
@@ -26,6 +26,9 @@ def from_gmsh(
         unit: The mesh's unit of length, in metres.
         periodic: The axes along which opposite faces are joined. They must be meshed alike.
         comm: The ranks that share the mesh.
+
+    Raises:
+        InputError: If the mesh has cells other than triangles or tetrahedra, or degenerate ones.
     """
     checks.positive("unit", unit)
 
@@ -50,7 +53,18 @@ def disk(
     max_cells: float = MAX_CELLS,
     comm: Comm = MPI.COMM_WORLD,
 ) -> Mesh:
-    """A flat disk of triangles, centred on the origin. The arguments are as for `box`."""
+    """Mesh a flat disk with triangles, centred on the origin. Collective.
+
+    Args:
+        radius: In the mesh's own unit.
+        cell_size: The length of the cells' edges, in the mesh's own unit.
+        unit: The mesh's unit of length, in metres.
+        max_cells: A larger mesh is refused before any memory is taken.
+        comm: The ranks that share the mesh.
+
+    Raises:
+        InputError: If a length is not positive, or there would be over `max_cells` cells.
+    """
     radius, cell_size = checks.positive("radius", radius), checks.positive("cell_size", cell_size)
     refuse_too_many(_triangles_in_disk(radius, cell_size), max_cells)
     return from_data(comm, on_root(comm, lambda: _disk(radius, cell_size)), unit, "")
@@ -65,10 +79,21 @@ def cylinder(
     max_cells: float = MAX_CELLS,
     comm: Comm = MPI.COMM_WORLD,
 ) -> Mesh:
-    """A cylinder along z, centred on the origin. The arguments are as for `box`.
+    """Mesh a cylinder along z, centred on the origin. Collective.
 
     It is an unstructured disk in `round(height / cell_size)` layers, and at least one, so a thin
     one has no slivers.
+
+    Args:
+        radius: In the mesh's own unit.
+        height: Its whole length along z, in the mesh's own unit.
+        cell_size: The length of the cells' edges, in the mesh's own unit.
+        unit: The mesh's unit of length, in metres.
+        max_cells: A larger mesh is refused before any memory is taken.
+        comm: The ranks that share the mesh.
+
+    Raises:
+        InputError: If a length is not positive, or there would be over `max_cells` cells.
     """
     radius, cell_size = checks.positive("radius", radius), checks.positive("cell_size", cell_size)
     layers = max(round(checks.positive("height", height) / cell_size), 1)
@@ -85,7 +110,18 @@ def sphere(
     max_cells: float = MAX_CELLS,
     comm: Comm = MPI.COMM_WORLD,
 ) -> Mesh:
-    """A ball, centred on the origin. The arguments are as for `box`."""
+    """Mesh a ball with tetrahedra, centred on the origin. Collective.
+
+    Args:
+        radius: In the mesh's own unit.
+        cell_size: The length of the cells' edges, in the mesh's own unit.
+        unit: The mesh's unit of length, in metres.
+        max_cells: A larger mesh is refused before any memory is taken.
+        comm: The ranks that share the mesh.
+
+    Raises:
+        InputError: If a length is not positive, or there would be over `max_cells` cells.
+    """
     radii = 3 * [checks.positive("radius", radius)]
     return ellipsoid(radii, cell_size=cell_size, unit=unit, max_cells=max_cells, comm=comm)
 
@@ -98,7 +134,18 @@ def ellipsoid(
     max_cells: float = MAX_CELLS,
     comm: Comm = MPI.COMM_WORLD,
 ) -> Mesh:
-    """An ellipsoid with semi-axes along x, y and z, centred on the origin. See `box`."""
+    """Mesh an ellipsoid with tetrahedra, centred on the origin. Collective.
+
+    Args:
+        radii: The semi-axes along x, y and z, in the mesh's own unit.
+        cell_size: The length of the cells' edges, in the mesh's own unit.
+        unit: The mesh's unit of length, in metres.
+        max_cells: A larger mesh is refused before any memory is taken.
+        comm: The ranks that share the mesh.
+
+    Raises:
+        InputError: If a length is not positive, or there would be over `max_cells` cells.
+    """
     semi_axes = lengths("radii", radii, 3) / checks.positive("cell_size", cell_size)
     refuse_too_many(20 * np.maximum(semi_axes, 0.5).prod(), max_cells)
 

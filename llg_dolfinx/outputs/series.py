@@ -1,31 +1,37 @@
 """Outputs that grow by an entry at a time, and carry on from a checkpoint."""
 
 from abc import abstractmethod
-from functools import cached_property
+from pathlib import Path
 
-from ..simulation.schedule import Output
+from ..simulation.bookmarks import Bookmark
+from ..simulation.schedule import FileOutput
 from ..simulation.simulation import Simulation
 
 
-class Series(Output):
+class Series(FileOutput):
     """The simulation's bookmark says how many entries count, so a checkpoint holds that too."""
 
-    def check(self, sim: Simulation) -> None:
-        super().check(sim)
-        vars(self).pop("_key", None)  # the working folder may have changed
+    _resolved: Path | None = None
 
-    @cached_property
-    def _key(self) -> str:
-        return str(self.path.resolve())
+    def _check(self, sim: Simulation) -> None:
+        super()._check(sim)
+        self._resolved = self.path.resolve()  # once a stage, since it is slow
 
     def write(self, sim: Simulation) -> None:
-        key, version = self._key, [sim.state.steps, sim.revision]
-        bookmark = sim.bookmarks.get(key, {"count": 0, "version": None})
-        if bookmark["version"] == version:
-            return  # a run starts where the last one ended
-        self.append(sim, bookmark["count"])
-        sim.bookmarks[key] = {"count": bookmark["count"] + 1, "version": version}
+        system = sim._system
+        system.adopt_edits()
+        if self._resolved is None or not system.stages.at_work:
+            self._check(sim)
+        assert self._resolved is not None
+        bookmark = system.bookmarks.get(self._resolved, Bookmark())
+        if bookmark.version != system.state.version:  # a run starts where the last one ended
+            system.bookmarks[self._resolved] = self._append(sim, bookmark)._replace(
+                entries=bookmark.entries + 1, version=system.state.version
+            )
 
     @abstractmethod
-    def append(self, sim: Simulation, count: int) -> None:
-        """Keep the first `count` entries, drop any others, and add one."""
+    def _append(self, sim: Simulation, bookmark: Bookmark) -> Bookmark:
+        """Keep the entries that the bookmark counts, drop any others, and add one.
+
+        Return the bookmark, with a frame for that entry if it has a file of its own.
+        """

@@ -11,19 +11,27 @@ from ..common.errors import InputError
 from ..common.parallel import on_root, together
 from ..formats.atomic import replace_with
 from ..formats.vtk_writer import pvd, pvtu, vtu
+from ..simulation.bookmarks import Bookmark
 from ..simulation.simulation import Simulation
 from .series import Series
 
 
 class Snapshots(Series):
-    """A PVD series of m. Each rank writes its own piece, into a folder of the file's name.
+    """m at a series of times, as a PVD file that ParaView and PyVista open.
 
+    Each rank writes its own piece, into a folder of the file's name.
     A simulation's first snapshot replaces the series, and its later stages add to it.
 
     Args:
         path: The file to open in a viewer; `.pvd` is added if it has no suffix.
-        every: The simulated time between snapshots. Without it, a run writes one at its end.
+        every: The simulated time between them, in seconds. Without it, a run writes one at its end.
         fields: Terms whose fields to store too, as `H_<name>`, in A/m.
+
+    Example:
+        >>> magnet = llg.Magnet(llg.mesh.box((5, 5, 5), cell_size=5, unit=1e-9), Ms=8e5, alpha=0.1)
+        >>> terms = [llg.Exchange(A=1e-11), llg.Zeeman(B=(0, 0, 1))]
+        >>> sim = llg.Simulation(magnet, terms, m0=(1, 0, 0))
+        >>> sim.run(2e-12, [llg.Snapshots("movie.pvd", every=1e-12, fields=["zeeman"])])
     """
 
     def __init__(
@@ -33,37 +41,42 @@ class Snapshots(Series):
         every: float | None = None,
         fields: Sequence[str] = (),
     ) -> None:
-        if Path(path).suffix.lower() not in ("", ".pvd"):
-            raise InputError(f"{path}: snapshots are a PVD series; give a name that ends in .pvd")
-        super().__init__(Path(path) if Path(path).suffix else f"{path}.pvd", every)
+        super().__init__(path, every)
         self._fields = [fields] if isinstance(fields, str) else list(fields)
-        self._folder = self.path.with_suffix("")
-        self._written = -1  # how many frames this object last left on disk
 
-    def check(self, sim: Simulation) -> None:
-        super().check(sim)
+    def _named(self, path: Path) -> Path:
+        if path.suffix.lower() not in ("", ".pvd"):
+            raise InputError(f"{path}: snapshots are a PVD series; give a name that ends in .pvd")
+        return path if path.suffix else Path(f"{path}.pvd")
+
+    @property
+    def _folder(self) -> Path:
+        return self.path.with_suffix("")
+
+    def _check(self, sim: Simulation) -> None:
+        super()._check(sim)
+        self._written = -1  # how many frames this stage last left on disk
         for name in self._fields:
             checks.one_of("term", name, sim.terms)
 
-    def append(self, sim: Simulation, count: int) -> None:
-        body, comm = sim.magnet.body, sim.comm
-        # Kept with the bookmarks, and so in a checkpoint, since the series may run ahead of that.
-        frames = sim.bookmarks.setdefault(str(self._folder.resolve()), [])
-        vectors = {"m": sim.nodal_m()}
-        vectors |= {
-            f"H_{name}": body.nodes.with_ghosts(sim.nodal_field(name)) for name in self._fields
+    def _append(self, sim: Simulation, bookmark: Bookmark) -> Bookmark:
+        model, m = sim._system.model, sim._system.state.m
+        body, comm, frames = model.nodal.body, model.comm, list(bookmark.frames)
+        vectors = {"m": m} | {
+            f"H_{name}": body.nodes.with_ghosts(model.field(m, sim.t, name))
+            for name in self._fields
         }
         piece = replace(body.piece(vectors), t=sim.t)
-        stem = f"{count:06}"
+        stem = f"{bookmark.entries:06}"
         pieces = (
             [f"{stem}_{rank}.vtu" for rank in range(comm.size)]
             if comm.size > 1
             else [f"{stem}.vtu"]
         )
-        on_root(comm, lambda: self._make_room(frames[:count]))
+        on_root(comm, lambda: self._make_room(frames))
         with together(comm):
             (self._folder / pieces[comm.rank]).write_bytes(vtu(piece))
-        frames[count:] = [(sim.t, f"{stem}.pvtu" if comm.size > 1 else pieces[0])]
+        frames.append((sim.t, f"{stem}.pvtu" if comm.size > 1 else pieces[0]))
 
         def link() -> None:
             if comm.size > 1:
@@ -72,6 +85,7 @@ class Snapshots(Series):
 
         on_root(comm, link)
         self._written = len(frames)
+        return bookmark._replace(frames=tuple(frames))
 
     def _make_room(self, kept: list[tuple[float, str]]) -> None:
         """Remove what an earlier or a killed run wrote from here on."""

@@ -3,36 +3,42 @@
 import csv
 import io
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
-from ..common import checks
 from ..common.errors import InputError
-from ..common.parallel import global_any, on_root
-from ..fem.probe import Probe
+from ..common.parallel import on_root
 from ..formats.atomic import replace_with
 from ..mesh.core import Region
+from ..simulation.bookmarks import Bookmark
 from ..simulation.simulation import Simulation
+from .columns import Columns
 from .series import Series
-
-_COLUMNS: dict[str, Callable[[Simulation], float]] = {
-    "max_torque": Simulation.max_torque,
-    "dt": lambda sim: sim.state.dt,
-    "skyrmion_number": Simulation.skyrmion_number,
-}
 
 
 class Table(Series):
-    """Plain CSV with one header row: `stage,t,mx,my,mz,E_total,E_<name>...`, then further columns.
+    """A CSV file with one header row: `stage,t,mx,my,mz,E_total,E_<name>...`, and further columns.
 
-    A simulation's first row replaces the file, and its later stages add to it. A term that is
-    added later gets a column, which holds 0 where the term is absent.
+    Times are in seconds and energies in joules. A simulation's first row replaces the file, and its
+    later stages add to it. A term that is added later gets a column, with 0 where it is absent.
 
     Args:
         path: The file.
-        every: The simulated time between rows. Without it, a run writes one row at its end.
-        columns: Any of `"max_torque"`, `"dt"` and `"skyrmion_number"`.
+        every: The simulated time between rows, in seconds. Without it, a run writes one at its end.
+        columns: Any of `"max_torque"` (A/m), `"dt"` (s), `"skyrmion_number"`, and
+            `"magnetisation"`, which is `Mx`, `My` and `Mz` in A/m.
         regions: Regions whose means of m to add, as `mx_<region>`; True for all magnetic ones.
-        probes: Points at which to add m, as `mx_probe1` and so on.
+        probes: Points in the mesh's own unit at which to add m, as `mx_probe1` and so on.
+        extra: Columns of your own: for each name, a function of the simulation that returns a
+            number. Every rank calls it, and rank 0's number is written.
+
+    Example:
+        >>> magnet = llg.Magnet(llg.mesh.box((5, 5, 5), cell_size=5, unit=1e-9), Ms=8e5, alpha=0.1)
+        >>> terms = [llg.Exchange(A=1e-11), llg.Zeeman(B=(0, 0, 1))]
+        >>> sim = llg.Simulation(magnet, terms, m0=(1, 0, 0))
+        >>> extra = {"angle": lambda sim: np.arccos(sim.average()[2])}
+        >>> sim.run(1e-11, [llg.Table("table.csv", every=1e-12, extra=extra)])
+        >>> Path("table.csv").read_text().split()[0]
+        'stage,t,mx,my,mz,E_total,E_exchange,E_zeeman,angle'
     """
 
     def __init__(
@@ -43,42 +49,21 @@ class Table(Series):
         columns: Sequence[str] = (),
         regions: bool | Sequence[Region] = False,
         probes: Sequence[Sequence[float]] = (),
+        extra: Mapping[str, Callable[[Simulation], float]] | None = None,
     ) -> None:
         super().__init__(path, every)
-        self._columns = [columns] if isinstance(columns, str) else list(columns)
-        for name in self._columns:
-            checks.one_of("column", name, _COLUMNS)
-        self._regions = [regions] if isinstance(regions, str) else regions
-        self._points = probes
-        self._probe: Probe | None = None
+        self._columns = Columns(columns, regions, probes, extra)
         self._header: list[str] = []
         self._on_disk = 0, 0  # the rows and the bytes that this object left there
 
-    def check(self, sim: Simulation) -> None:
-        super().check(sim)
-        body = sim.magnet.body
-        if self._regions is True:
-            known = sim.magnet.mesh.regions
-            self._means = [key for key in known if global_any(sim.comm, body.cells_of(key))]
-        else:
-            self._means = list(self._regions or ())
-        if len(self._points):
-            self._probe = Probe(body, self._points).require_inside()
-        for region in self._means:
-            sim.average(region)
+    def _check(self, sim: Simulation) -> None:
+        super()._check(sim)
+        self._columns.prepare(sim)
 
-    def append(self, sim: Simulation, count: int) -> None:
-        energies = sim.energies()
-        row = {"stage": sim.stage, "t": sim.t} | _vector("", sim.average().tolist())
-        row["E_total"] = sum(energies.values())
-        row |= {f"E_{name}": energy for name, energy in energies.items()}
-        row |= {name: _COLUMNS[name](sim) for name in self._columns}
-        for region in self._means:
-            row |= _vector(f"_{region}", sim.average(region).tolist())
-        for index, m in enumerate(self._probe(sim.state.m).tolist() if self._probe else ()):
-            row |= _vector(f"_probe{index + 1}", m)
-        row |= sim.open_stage.columns if sim.open_stage else {}
-        on_root(sim.comm, lambda: self._add(row, count))
+    def _append(self, sim: Simulation, bookmark: Bookmark) -> Bookmark:
+        row = self._columns.values(sim)
+        on_root(sim._system.comm, lambda: self._add(row, bookmark.entries))
+        return bookmark
 
     def _add(self, row: dict[str, float], count: int) -> None:
         try:
@@ -117,11 +102,6 @@ class Table(Series):
         writer = csv.writer(text, lineterminator="\n")
         writer.writerows([row.get(name, absent[name]) for name in self._header] for row in rows)
         return text.getvalue().encode()
-
-
-def _vector(suffix: str, values: list[float]) -> dict[str, float]:
-    # The prefix also keeps a spreadsheet from taking a region's name for a formula or a date.
-    return {f"m{axis}{suffix}": value for axis, value in zip("xyz", values, strict=True)}
 
 
 def _group(name: str) -> int:

@@ -19,9 +19,7 @@ type File = str | os.PathLike[str]
 class Drawable(Protocol):
     """A simulation or a mode."""
 
-    comm: Comm
-
-    def gathered(self) -> MeshData | None: ...
+    def _gathered(self) -> tuple[Comm, MeshData | None]: ...
 
 
 def magnetisation(
@@ -32,7 +30,7 @@ def magnetisation(
     component: str | None = None,
     arrows: bool = True,
 ) -> Image.Image | None:
-    """Draw m on the surface or on a slice.
+    """Draw m on the surface or on a slice. Collective.
 
     The hue is the direction in the xy plane, with +x red; +z is white and -z is black.
 
@@ -42,20 +40,40 @@ def magnetisation(
         plane: A slice, such as `"z"` for the middle or `"z=1.5"`, in the mesh's own unit.
         component: `"x"`, `"y"` or `"z"`, to colour by that instead.
         arrows: Whether to draw arrows.
+
+    Returns:
+        A Pillow image on rank 0, which a notebook shows, and None on the other ranks.
     """
     if isinstance(source, str | os.PathLike):
         return _made(MPI.COMM_WORLD, path, lambda: _of_file(source, plane, component, arrows))
-    data = source.gathered()
-    return _made(source.comm, path, lambda: _of_data(data, plane, component, arrows))
+    comm, data = source._gathered()
+    return _made(comm, path, lambda: _of_data(data, plane, component, arrows))
 
 
 def table(source: File, path: File | None = None) -> Image.Image | None:
-    """Draw a table's averages and energies against time, or against the field of a loop."""
+    """Draw a table's means and energies against time, or against a loop's field. Collective.
+
+    Args:
+        source: The file that a `Table` wrote.
+        path: Where to save the picture.
+
+    Returns:
+        A Pillow image on rank 0, which a notebook shows, and None on the other ranks.
+    """
     return _made(MPI.COMM_WORLD, path, lambda: _curves(source))
 
 
 def results(folder: File, path: File | None = None, **style: Any) -> Image.Image | None:
-    """Draw a results folder: its last state above its table. The style is `magnetisation`'s."""
+    """Draw a case's results: its last state above its table. Collective.
+
+    Args:
+        folder: The results folder.
+        path: Where to save the picture.
+        **style: Any of `plane`, `component` and `arrows`, as `magnetisation` takes them.
+
+    Returns:
+        A Pillow image on rank 0, which a notebook shows, and None on the other ranks.
+    """
 
     def draw() -> Image.Image:
         state, rows = Path(folder, "checkpoint.npz"), Path(folder, "table.csv")
@@ -72,7 +90,14 @@ def results(folder: File, path: File | None = None, **style: Any) -> Image.Image
 
 
 def animation(snapshots: File, path: File, *, fps: float = 10, **style: Any) -> None:
-    """Turn a PVD series of snapshots into a GIF. The style is `magnetisation`'s."""
+    """Turn snapshots into a GIF. Collective.
+
+    Args:
+        snapshots: The `.pvd` file that `Snapshots` wrote.
+        path: Where to save the GIF.
+        fps: Frames a second.
+        **style: Any of `plane`, `component` and `arrows`, as `magnetisation` takes them.
+    """
     duration = 1000 / checks.positive("fps", fps)
 
     def draw() -> None:

@@ -1,1 +1,1 @@
-"""A simulation: its state, its verbs and their stages."""
+"""A simulation: its state, its verbs and their stages. `System` lists who owns what."""

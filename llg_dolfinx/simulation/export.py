@@ -11,12 +11,12 @@ from ..common.arrays import Floats, Integers
 from ..common.errors import InputError
 from ..common.parallel import global_sum, on_root
 from ..common.simplices import edge_lengths
+from ..fem.nodal_magnet import NodalMagnet
 from ..fem.probe import Probe
 from ..formats.atomic import replace_with
 from ..formats.data import GridData
 from ..formats.ovf import ovf
 from ..formats.vtk_writer import vtu
-from ..magnet import Magnet
 from ..mesh.core import bounds
 from ..mesh.size import MAX_CELLS, lengths
 
@@ -30,7 +30,7 @@ def is_ovf(path: Path) -> bool:
 
 
 def save(
-    magnet: Magnet, m: Floats, t: float, path: str | os.PathLike[str], cell_size: CellSize
+    magnet: NodalMagnet, m: Floats, t: float, path: str | os.PathLike[str], cell_size: CellSize
 ) -> None:
     if is_ovf(path := Path(path)):
         grid = _sampled(magnet, m, cell_size)
@@ -40,7 +40,7 @@ def save(
         save_vtu(magnet, {"m": m}, t, path)
 
 
-def save_vtu(magnet: Magnet, vectors: dict[str, Floats], t: float | None, path: Path) -> None:
+def save_vtu(magnet: NodalMagnet, vectors: dict[str, Floats], t: float | None, path: Path) -> None:
     data = magnet.body.gather(vectors)
 
     def write() -> None:
@@ -50,7 +50,7 @@ def save_vtu(magnet: Magnet, vectors: dict[str, Floats], t: float | None, path: 
     on_root(magnet.body.comm, write)
 
 
-def grid_over(magnet: Magnet, cell_size: CellSize) -> tuple[Floats, Floats, Integers]:
+def grid_over(magnet: NodalMagnet, cell_size: CellSize) -> tuple[Floats, Floats, Integers]:
     """The corner, the step and the counts of a grid that just covers the body."""
     body, unit = magnet.body, magnet.mesh.unit
     low, high = bounds(body.comm, body.corners().reshape(-1, 3))
@@ -70,7 +70,7 @@ def grid_over(magnet: Magnet, cell_size: CellSize) -> tuple[Floats, Floats, Inte
     return low, (high - low) / shape, shape.astype(int)
 
 
-def _sampled(magnet: Magnet, m: Floats, cell_size: CellSize) -> GridData:
+def _sampled(magnet: NodalMagnet, m: Floats, cell_size: CellSize) -> GridData:
     """Unit vectors at the grid's centres, and zero outside the body."""
     body, unit = magnet.body, magnet.mesh.unit
     low, step, counts = grid_over(magnet, cell_size)

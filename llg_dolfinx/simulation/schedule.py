@@ -1,4 +1,4 @@
-"""When outputs are due."""
+"""Outputs, and when they are due."""
 
 import math
 import os
@@ -10,26 +10,76 @@ from typing import Any
 from ..common import checks
 from ..common.errors import InputError
 from ..common.parallel import on_root
+from ..common.read_only import Guarded
 
 _SAME_TIME = 1e-9  # as a fraction of an output's interval
 
 
 class Output(ABC):
-    """Is written at the start of a run and then `every` so often, or else at its end."""
+    """The base of an output of your own. Give a subclass a `write`, and list it under `outputs=`.
 
-    is_checkpoint = False
+    `run` calls it at its start and then `every` so often, or without `every` at its end. `relax`
+    calls it at its end, and `hysteresis` at each field. A checkpoint does not store it.
 
-    def __init__(self, path: str | os.PathLike[str], every: float | None) -> None:
-        self.path = Path(path)
-        self.every = None if every is None else checks.positive("every", every)
+    Args:
+        every: The simulated time between calls, in seconds. A subclass may instead set it as an
+            attribute, and need not call this constructor.
 
-    def check(self, sim: Any) -> None:
-        """Refuse what cannot work, before the stage starts. Collective."""
-        on_root(sim.comm, self._check_path)
+    Attributes:
+        every: The same, or None.
+
+    Example:
+        >>> class Times(llg.Output):
+        ...     def write(self, sim):
+        ...         print(f"{sim.t:.0e}", end=" ")
+        >>> magnet = llg.Magnet(llg.mesh.box((5, 5, 5), cell_size=5, unit=1e-9), Ms=8e5, alpha=1)
+        >>> llg.Simulation(magnet, [], m0=(1, 0, 0)).run(2e-12, [Times(every=1e-12)])
+        0e+00 1e-12 2e-12
+    """
+
+    every: float | None = None
+    _is_checkpoint = False
+
+    def __init__(self, every: float | None = None) -> None:
+        if every is not None:
+            self.every = checks.positive("every", every)
 
     @abstractmethod
     def write(self, sim: Any) -> None:
-        """Collective."""
+        """Record something of a `Simulation`, without changing it. Every rank makes this call."""
+
+    def _check(self, sim: Any) -> None:
+        """Refuse what cannot work, before the stage starts. Collective."""
+        if self.every is not None:
+            checks.positive("every", self.every)
+
+
+class FileOutput(Guarded, Output):
+    def __init__(self, path: str | os.PathLike[str], every: float | None) -> None:
+        self.path, self.every = path, every
+
+    @property
+    def path(self) -> Path:
+        return self._path
+
+    @path.setter
+    def path(self, path: str | os.PathLike[str]) -> None:
+        self._path = self._named(Path(path))
+
+    @property
+    def every(self) -> float | None:
+        return self._every
+
+    @every.setter
+    def every(self, every: float | None) -> None:
+        self._every = None if every is None else checks.positive("every", every)
+
+    def _named(self, path: Path) -> Path:
+        """The file that a path stands for."""
+        return path
+
+    def _check(self, sim: Any) -> None:
+        on_root(sim._system.comm, self._check_path)
 
     def _check_path(self) -> None:
         folder = self.path.parent
@@ -48,25 +98,25 @@ def listed(outputs: Output | Iterable[Output], sim: Any) -> list[Output]:
     for output in outputs if many else [outputs]:  # type: ignore[union-attr]
         if not isinstance(output, Output):
             raise InputError(f"outputs holds {output!r}; give a list of outputs, such as a Table")
-        output.check(sim)
+        output._check(sim)
         checked.append(output)
-    if len({output.path.resolve() for output in checked}) < len(checked):
+    paths = [output.path.resolve() for output in checked if isinstance(output, FileOutput)]
+    if len(set(paths)) < len(paths):
         raise InputError("two outputs have the same path; give each its own")
-    return sorted(checked, key=lambda output: output.is_checkpoint)
+    return sorted(checked, key=lambda output: output._is_checkpoint)
 
 
 def next_stop(
     outputs: list[Output], start: float, t: float, end: float
 ) -> tuple[float, list[Output]]:
     """The first time after t at which a run must pause, and the outputs that are due then."""
-    due = {}
+    times = []
     for output in outputs:
         if every := output.every:
             slack = _SAME_TIME * every + 8 * math.ulp(end)
-            due[output] = start + every * (math.floor((t - start + slack) / every) + 1), slack
-    stop = min((time for time, slack in due.values() if time < end - slack), default=end)
-
-    def is_due(output: Output) -> bool:
-        return stop == end if output not in due else due[output][0] <= stop + due[output][1]
-
-    return stop, list(filter(is_due, outputs))
+            times.append((start + every * (math.floor((t - start + slack) / every) + 1), slack))
+        else:
+            times.append((end, 0.0))
+    stop = min((time for time, slack in times if time < end - slack), default=end)
+    pairs = zip(outputs, times, strict=True)
+    return stop, [output for output, (time, slack) in pairs if time <= stop + slack]

@@ -1,51 +1,69 @@
-"""The verbs that change a system's state."""
+"""The user's handle on a `System`."""
 
-import itertools
-import math
-import sys
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
-from functools import cached_property
-from typing import Any
+import os
+from collections.abc import Iterable
+from dataclasses import replace
 
-import numpy as np
+import dolfinx
+from numpy.typing import ArrayLike
 
 from ..common import checks
 from ..common.arrays import Floats
-from ..common.errors import ComputationError, InputError
-from ..common.parallel import global_any, global_sum, warn
-from ..common.progress import Progress
+from ..common.parallel import Comm
+from ..common.read_only import Guarded, ReadOnlyDict
+from ..fem.probe import Probe
+from ..fem.winding import skyrmion_number
+from ..formats.data import MeshData
 from ..magnet import Magnet
-from ..solvers.eigenmodes import Linearisation
-from ..solvers.equation import State
-from ..solvers.hysteresis import Loop, Point, Sweep, SweptField, field_path
-from ..solvers.relax import Minimiser, Relaxation
-from ..solvers.stepping.control import Control
+from ..mesh.core import Region
+from ..solvers.report import MeshReport, mesh_report
 from ..solvers.stepping.steppers import PredictorCorrector, Stepper
 from ..terms.base import Term
-from . import schedule
-from .mode import Mode
-from .schedule import Output
-from .stage import Interrupted, Stage, deferring_signals, stop_requested
-from .system import InitialState, System
+from . import export
+from .integrator import Integrator
+from .state import InitialState
+from .system import System
+from .verbs import verb
+from .verbs.eigenmodes import eigenmodes
+from .verbs.hysteresis import hysteresis
+from .verbs.relax import relax
+from .verbs.run import run
 
-_TORQUE_OVER_MS = 1e-6
-_UNRELAXED = 1e-3  # a torque, over Ms
+_TERMS = "use sim.add(term) and sim.remove(name)"
 
 
-class Simulation(System):
-    """A magnet in a state, and what acts on it. Every rank must make every call.
+class Simulation(Guarded):
+    """A magnet in a state, and the terms that act on it.
+
+    Under MPI every rank must make every call and assignment, and gets the same numbers back.
 
     Args:
         magnet: The body and its constants.
-        terms: Energies, torques and noise.
-        m0: The initial state, which is normalised: a vector, a dict by region, a callable of x
+        terms: Energies, torques and noise. The stray field is not included unless it is listed.
+        m0: The initial state, which is normalised: a vector, a dict by region, a function of x
             (such as those of `llg.states`), a DOLFINx Function or the path of a file.
         stepper: How time advances; by default an adaptive `PredictorCorrector`.
 
-    Attributes:
-        stage: How many of `run`, `relax`, `hysteresis` and `eigenmodes` have been started.
+    Raises:
+        InputError: If a constant is out of range, two terms share a name, or m0 is zero somewhere.
+
+    Example:
+        >>> bar = llg.mesh.box((20, 10, 5), cell_size=5, unit=1e-9)
+        >>> magnet = llg.Magnet(bar, Ms=8e5, alpha=1)
+        >>> sim = llg.Simulation(magnet, [llg.Exchange(A=1.3e-11), llg.Demag()], m0=(1, 1, 0))
+        >>> sim.relax().torque < 1
+        True
+        >>> sim.magnet = magnet.replace(alpha=0.02)
+        >>> sim.add(llg.Zeeman(B=(-0.3, 0.1, 0)))
+        >>> sim.run(1e-9, stop=lambda sim: sim.average()[0] < 0)
+        >>> sim.t < 1e-9
+        True
     """
+
+    run = verb(run)
+    relax = verb(relax)
+    hysteresis = verb(hysteresis)
+    eigenmodes = verb(eigenmodes)
 
     def __init__(
         self,
@@ -55,252 +73,213 @@ class Simulation(System):
         m0: InitialState,
         stepper: Stepper | None = None,
     ) -> None:
-        self.stepper = PredictorCorrector() if stepper is None else stepper
-        super().__init__(magnet, terms, m0)
-        self.stage = 0
-        self.open_stage: Stage | None = None
-        self.bookmarks: dict[str, Any] = {}  # how far each output file has come, by its path
-        _ = self.control  # so that a step that cannot work is reported at once
+        stepper = PredictorCorrector() if stepper is None else stepper
+        self._system = System(magnet, terms, m0, stepper)
+        self._system.integrator.control()  # so that a step that cannot work is reported at once
+
+    @property
+    def t(self) -> float:
+        """The simulated time, in seconds. Assigning it keeps m, and moves fields that vary."""
+        return self._system.state.t
+
+    @t.setter
+    def t(self, t: float) -> None:
+        system = self._system
+        with system.changing("changing t"):
+            system.model.check_drives(t := checks.finite("t", t))
+            system.state.t, system.stages.open = t, None
+
+    @property
+    def m(self) -> dolfinx.fem.Function:
+        """The unit magnetisation, as a P1 Function that follows the simulation.
+
+        Assign anything that `m0` accepts, or write into the Function, to change the state.
+        """
+        return self._system.state.function()
+
+    @m.setter
+    def m(self, value: InitialState) -> None:
+        self._system.set_m(value)
+
+    @property
+    def magnet(self) -> Magnet:
+        """The magnet. Assign one from `Magnet.replace` to carry on with other constants.
+
+        That keeps m, the time, the terms and the stray field's set-up. The mesh and its magnetic
+        cells must stay the same.
+        """
+        return self._system.model.magnet
+
+    @magnet.setter
+    def magnet(self, magnet: Magnet) -> None:
+        with self._system.changing("changing the magnet"):
+            self._system.model.set_magnet(magnet, self.t)
+
+    @property
+    def terms(self) -> dict[str, Term]:
+        """The terms, by name. It is read-only; use `add` and `remove`."""
+        return ReadOnlyDict(self._system.model.terms, f"sim.terms cannot be changed; {_TERMS}")
 
     @property
     def stepper(self) -> Stepper:
-        """The stepper, which may be replaced between runs."""
-        return self._stepper
+        """How time advances. Another may be assigned between runs."""
+        return self._system.integrator.stepper
 
     @stepper.setter
     def stepper(self, stepper: Stepper) -> None:
-        if not isinstance(stepper, Stepper):
-            raise InputError(f"stepper is {stepper!r}; give a Projection or a PredictorCorrector")
-        self._stepper = stepper
-        vars(self).pop("control", None)
+        system = self._system
+        system.require_idle("changing the stepper")
+        system.integrator = Integrator(stepper, system.model, system.state)
 
-    @cached_property
-    def control(self) -> Control:
-        self._free_dropped_solvers()
-        return self.stepper.start(self.equation)
+    @property
+    def stage(self) -> int:
+        """How many calls of `run`, `relax`, `hysteresis` and `eigenmodes` have been started."""
+        return self._system.stages.count
+
+    @stage.setter
+    def stage(self, count: int) -> None:
+        self._system.stages.count = checks.whole("stage", count, least=0)
+
+    def add(self, term: Term) -> None:
+        """Add an energy, a torque or noise. Collective.
+
+        Raises:
+            InputError: If a constant is out of range, or the term's name is taken. Two terms of
+                one kind need different names.
+        """
+        with self._system.changing("adding a term"):
+            self._system.model.add([term], self.t)
+
+    def remove(self, name: str) -> None:
+        """Remove the term of that name, such as `"zeeman"`. Collective.
+
+        Raises:
+            InputError: If there is none.
+        """
+        with self._system.changing("removing a term"):
+            self._system.model.remove(name)
 
     def step(self) -> None:
-        """Take one time step."""
-        self.nodal_m()
-        self.control.step(self.state)
-        self._require_finite()
-        self.publish()
+        """Take one time step, of the stepper's own length. Collective.
 
-    def run(
-        self,
-        duration: float | None = None,
-        outputs: Iterable[Output] = (),
-        *,
-        until: float | None = None,
-    ) -> None:
-        """Advance in time.
+        Raises:
+            ComputationError: If no step is accurate enough, or m is no longer finite.
+        """
+        system = self._system
+        system.require_idle("a step")
+        system.adopt_edits()
+        system.integrator.control().step(system.state)
+        system.require_finite()
+        system.state.publish()
+
+    def average(self, region: Region | None = None) -> Floats:
+        """Return the volume mean of the unit vector m. Collective.
 
         Args:
-            duration: By how much, in seconds.
-            outputs: Each is written at the start and at its times, or else at the end.
-            until: The time to reach, instead of a duration; for a run that may be a resumed one.
-        """
-        if (duration is None) == (until is None):
-            raise InputError("run takes exactly one of a duration and until=")
-        if until is None:
-            end = self.t + checks.between("duration", duration, 0, math.inf)
-        else:
-            end = checks.between("until", until, self.t - 8 * math.ulp(self.t), math.inf)
-        outputs = schedule.listed(outputs, self)
-        self.nodal_m()
-        control = self.control
-        self._check_drives(self.equation.fields, end - 1e-9 * (end - self.t))
-        with self._stage("run", outputs) as (stage, progress):
-            due = [output for output in outputs if not output.every]
-            while self.t < end:
-                stop, due = schedule.next_stop(outputs, stage.start, self.t, end)
-                while self.t < stop:
-                    self._stop_if_asked(outputs)
-                    control.advance(self.state, stop)
-                    self._require_finite()
-                    progress.show((self.t - stage.start) / (end - stage.start), f"t = {self.t:.4g}")
-                if stop < end:
-                    self._write(due)
-            self._write(output for output in due if not output.is_checkpoint)
+            region: A region's name or id. By default the whole magnet.
 
-    def relax(
-        self,
-        *,
-        tol: float | None = None,
-        max_iterations: int = 20_000,
-        outputs: Iterable[Output] = (),
-    ) -> Relaxation:
-        """Go downhill to a local minimum of the energy. The time stays as it is.
+        Returns:
+            Shape (3,). For the mean of Ms m, see `magnetisation`.
+
+        Raises:
+            InputError: If the region is unknown or not magnetic.
+        """
+        self._system.adopt_edits()
+        return self._system.model.mean(self._system.state.m, region)
+
+    def magnetisation(self, region: Region | None = None) -> Floats:
+        """Return the mean of Ms m over the magnetic volume, as a magnetometer sees it. Collective.
 
         Args:
-            tol: The largest |m x H| to reach, in A/m; by default 1e-6 Ms.
-            max_iterations: If one descent needs more, `ComputationError` is raised and m stays
-                where it got to. One that stalls below a torque of 1e-3 Ms gives a warning instead.
-            outputs: Each is written once, at the end.
+            region: A region's name or id. By default the whole magnet.
+
+        Returns:
+            Shape (3,), in A/m.
+
+        Raises:
+            InputError: If the region is unknown or not magnetic.
         """
-        outputs = schedule.listed(outputs, self)
-        self._require_energies_only("relax")
-        minimiser = self._minimiser(tol, max_iterations)
-        with self._stage("relax", outputs) as (_, progress):
-            torques: list[float] = []
+        self._system.adopt_edits()
+        return self._system.model.mean(self._system.state.m, region, times_Ms=True)
 
-            def watch(torque: float) -> None:
-                self._stop_if_asked(outputs)
-                torques[:] = [max(torque, *torques[:1], 2 * minimiser.tol)]
-                fraction = math.log(torques[0] / torque, torques[0] / minimiser.tol)
-                progress.show(fraction, f"torque {torque:.2g}")
+    def energies(self) -> dict[str, float]:
+        """Return each term's energy in joules, by name. Torques and noise have none. Collective."""
+        self._system.adopt_edits()
+        return self._system.model.energies(self._system.state.m, self.t)
 
-            self.revision += 1
-            vars(self).pop("control", None)  # its memory of earlier steps no longer holds
-            result = minimiser.minimise(self.state, watch)
-            self._write(output for output in outputs if not output.is_checkpoint)
-            self.revision += 1  # a run that follows starts with a row of its own
-        return result
-
-    def hysteresis(
-        self,
-        *,
-        B: Sequence[Sequence[float]] | None = None,
-        H: Sequence[Sequence[float]] | None = None,
-        steps: int = 1,
-        resolution: float = 1e-3,
-        tol: float | None = None,
-        max_iterations: int = 20_000,
-        outputs: Iterable[Output] = (),
-    ) -> Loop:
-        """Relax at each field of a path. The time stays as it is.
-
-        The field is uniform, adds to any `Zeeman` term, and is gone again afterwards.
+    def field(self, name: str | None = None) -> dolfinx.fem.Function:
+        """Return a field in A/m, as a new P1 Function. Collective.
 
         Args:
-            B: The corners of the path, in tesla.
-            H: Or those in A/m.
-            steps: How many equal steps lead from each corner to the next.
-            resolution: Switching and coercive fields are bisected to this fraction of themselves.
-            tol: As for `relax`.
-            max_iterations: As for `relax`, at each field.
-            outputs: Each is written at each field. A table gains the columns Bx, By and Bz.
+            name: A term's name. By default the whole effective field, with torques as fields.
+
+        Raises:
+            InputError: If there is no such term.
         """
-        if (B is None) == (H is None):
-            raise InputError("hysteresis takes exactly one of B, in tesla, and H, in A/m")
-        mu0 = self.magnet.mu0
-        path = field_path("H", H, steps) if B is None else field_path("B", B, steps) / mu0
-        checks.between("resolution", resolution, 1e-9, 1)
-        self._require_energies_only("hysteresis")
-        self.add(swept := SweptField())
-        try:
-            outputs = schedule.listed(outputs, self)
-            minimiser = self._minimiser(tol, max_iterations)
+        self._system.adopt_edits()
+        model, body = self._system.model, self._system.model.nodal.body
+        h = model.field(self._system.state.m, self.t, name)
+        return body.function(f"H_{name or 'eff'}", body.nodes.with_ghosts(h))
 
-            def relaxed(field: Floats, m: Floats) -> Point:
-                # On a copy, so that a checkpoint always holds the last field's state.
-                swept.H[:], trial = field, State(m.copy(), self.t)
-                minimiser.minimise(trial, lambda _: self._stop_if_asked(outputs))
-                return Point(field, trial.m, self.mean_of(trial.m))
+    def max_torque(self) -> float:
+        """Return the largest |m x H| at any node that is not pinned, in A/m. Collective."""
+        self._system.adopt_edits()
+        model, m = self._system.model, self._system.state.m
+        return model.equation().largest_torque(m, model.field(m, self.t))
 
-            with self._stage("hysteresis", outputs) as (stage, progress):
-                stage.own_terms = [swept.name]
-                sweep = Sweep(path, resolution, relaxed, stage.progress)
-                while sweep.done < len(path):
-                    swept.H[:], self.state.m, _ = sweep.advance(self.state.m)
-                    self.revision += 1
-                    stage.columns = dict(
-                        zip(("Bx", "By", "Bz"), (mu0 * swept.H).tolist(), strict=True)
-                    )
-                    self._write(outputs)
-                    progress.show(sweep.done / len(path), f"field {sweep.done} of {len(path)}")
-                self.remove(swept.name)
-        finally:
-            if self.terms.get(swept.name) is swept:
-                self.remove(swept.name)
-        return sweep.loop()
+    def skyrmion_number(self) -> float:
+        """Return the integral of `m . (dm/dx x dm/dy) / (4 pi)` over x and y. Collective.
 
-    def eigenmodes(self, n: int) -> list[Mode]:
-        """The n slowest small oscillations about the present state, by rising frequency.
-
-        Damping is left out. The state should be relaxed, and is warned of if it is not.
+        On a 3D mesh it is the mean over the magnet's extent along z.
         """
-        self._require_energies_only("eigenmodes")
-        free = global_sum(self.comm, self.magnet.free.sum())
-        if checks.whole("n", n, least=1) > free:
-            raise InputError(f"n is {n}, but this mesh has only {free} modes; ask for fewer")
-        if not global_any(self.comm, self.magnet.precession):
-            raise InputError("this magnet does not precess, so it has no modes of oscillation")
-        self.nodal_m()
-        with self._stage("eigenmodes", []) as (_, progress):
-            if (torque := self.max_torque()) > _UNRELAXED * self.magnet.largest_Ms:
-                warn(
-                    self.comm,
-                    f"the state is not an equilibrium: its torque is {torque:.3g} A/m; "
-                    "call relax() first",
-                )
-            solves = itertools.count(1)
+        self._system.adopt_edits()
+        return skyrmion_number(self._system.model.nodal.body, self._system.state.m)
 
-            def tick() -> None:
-                done = next(solves)
-                progress.show(1 - math.exp(-done / (30 + 6 * n)), f"{done} solves")
-                if global_any(self.comm, stop_requested()):  # only a case's job defers signals here
-                    raise Interrupted
+    def probe(self, points: ArrayLike) -> Floats:
+        """Return m at some points, interpolated linearly and not normalised. Collective.
 
-            modes = Linearisation(self.equation, self.state, tick).modes(n)
-        return [Mode(self.magnet, omega, amplitude) for omega, amplitude in modes]
+        Args:
+            points: Shape (n, 3), in the mesh's own unit, and the same on every rank.
 
-    def _minimiser(self, tol: float | None, max_iterations: int) -> Minimiser:
-        self.nodal_m()
-        self._free_dropped_solvers()
-        tol = _TORQUE_OVER_MS * self.magnet.largest_Ms if tol is None else tol
-        max_iterations = checks.whole("max_iterations", max_iterations, least=1)
-        return Minimiser(self.equation, checks.positive("tol", tol), max_iterations)
+        Returns:
+            Shape (n, 3).
 
-    def _require_energies_only(self, verb: str) -> None:
-        if names := [name for name, term in self.terms.items() if not term.has_energy]:
-            raise InputError(
-                f"{verb} needs every term to have an energy, which torques and noise do not; "
-                f"remove {', '.join(map(repr, names))} first, or use run"
-            )
+        Raises:
+            InputError: If a point lies outside the magnet.
+        """
+        self._system.adopt_edits()
+        return Probe(self._system.model.nodal.body, points).require_inside()(self._system.state.m)
 
-    @contextmanager
-    def _stage(self, kind: str, outputs: list[Output]) -> Iterator[tuple[Stage, Progress]]:
-        """Open a stage, or carry on a restored one. Checkpoints are written at its end."""
-        checkpoints = [output for output in outputs if output.is_checkpoint]
-        stage = self.open_stage
-        try:
-            with deferring_signals() if checkpoints else nullcontext() as is_outermost:
-                if stage is None or stage.kind != kind:
-                    self.stage += 1
-                    stage = self.open_stage = Stage(kind, self.t)
-                    self._write(output for output in outputs if output.every and kind == "run")
-                with Progress(self.comm, kind) as progress:
-                    yield stage, progress
-                self.open_stage = None
-                self._write(checkpoints)
-                if is_outermost:
-                    self._stop_if_asked(checkpoints)
-        finally:
-            self.open_stage = None
-            self.publish()
+    def save(self, path: str | os.PathLike[str], *, cell_size: export.CellSize = None) -> None:
+        """Write m to one file, which may also serve as `m0`. Collective.
 
-    def _write(self, outputs: Iterable[Output]) -> None:
-        self.publish()
-        for output in outputs:
-            output.write(self)
+        Args:
+            path: A `.vtu` file, or an `.ovf` or `.omf` file, for which m is sampled on a grid
+                and is zero outside the magnet.
+            cell_size: The grid's, in the mesh's own unit; by default about the mesh's.
 
-    def _stop_if_asked(self, outputs: list[Output]) -> None:
-        checkpoints = [output for output in outputs if output.is_checkpoint]
-        if checkpoints and global_any(self.comm, stop_requested()):
-            self._write(checkpoints)
-            if self.comm.rank == 0:
-                print(f"Stopped at t = {self.t:.6g}; the checkpoint is written.", file=sys.stderr)
-            raise Interrupted
+        Raises:
+            InputError: If the suffix is none of those, or the grid would be too large.
+        """
+        self._system.adopt_edits()
+        export.save(self._system.model.nodal, self._system.state.m, self.t, path, cell_size)
 
-    def _changed(self) -> None:
-        """The stepper's memory of earlier steps goes too."""
-        super()._changed()
-        vars(self).pop("control", None)
+    def mesh_report(self) -> MeshReport:
+        """Return the mesh's sizes and the stable explicit step; print it to read. Collective."""
+        self._system.adopt_edits()
+        return mesh_report(self._system.model.equation())
 
-    def _require_finite(self) -> None:
-        if global_any(self.comm, not np.isfinite(self.state.m.sum())):
-            raise ComputationError(
-                f"m is no longer finite at t = {self.t:.6g}; take a smaller step, and check "
-                "the sizes of the constants and fields"
-            )
+    def _gathered(self) -> tuple[Comm, MeshData | None]:
+        """The magnet with m, on rank 0."""
+        self._system.adopt_edits()
+        data = self._system.model.nodal.body.gather({"m": self._system.state.m})
+        return self._system.comm, data and replace(data, t=self.t)
+
+    def _remedy(self, name: str) -> str:
+        if name in ("m0", "M"):
+            return "assign the state to sim.m"
+        if name in self.magnet._arguments:
+            return "use sim.magnet = sim.magnet.replace({name}=...)"
+        if name in ("dt", "tol", "theta"):
+            return "use sim.stepper = llg.PredictorCorrector({name}=...)"
+        return f"only m, t, magnet and stepper can be. For the terms, {_TERMS}"

@@ -1,56 +1,64 @@
-"""One verb at work: which outputs it writes, and how it stops when it is asked to."""
+"""Which verb is in progress, and how far it has come."""
 
-import signal
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-_requests: list[int] = []  # the signals that have arrived
-
 
 @dataclass
 class Stage:
-    """A verb in progress. A checkpoint stores it, so that the same verb can carry it on."""
+    """One call of a verb. A checkpoint stores it, so that the same verb can carry it on."""
 
-    kind: str
+    verb: str
     start: float
     progress: dict[str, Any] = field(default_factory=dict)  # the verb's own, as JSON can hold it
     columns: dict[str, float] = field(default_factory=dict)  # for the table's next row
     own_terms: list[str] = field(default_factory=list)  # that exist for this stage alone
 
 
-class Interrupted(SystemExit):
-    """A signal stopped the work, after a checkpoint. Left alone, it ends Python with status 0."""
+class Stages:
+    """The owner of the count of stages, and of the one that is open.
 
-
-def stop_requested() -> bool:
-    return bool(_requests)
-
-
-@contextmanager
-def deferring_signals() -> Iterator[bool]:
-    """Note SIGTERM and Ctrl-C, to be acted on between steps. A third one is not deferred.
-
-    (Under a queue the second often follows the first at once, passed on by the launcher.)
-    Yields whether this is the outermost such block, whose end forgets them.
+    Attributes:
+        open: A stage that has begun and not ended, here or in a restored checkpoint.
+        at_work: The verb that is being carried out now, if any.
     """
-    signals = signal.SIGTERM, signal.SIGINT
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    if not on_main_thread or signal.getsignal(signal.SIGTERM) is _note:
-        yield False
-        return
-    previous = [signal.signal(number, _note) for number in signals]
-    try:
-        yield True
-    finally:
-        _requests.clear()
-        for number, handler in zip(signals, previous, strict=True):
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
+    def __init__(self) -> None:
+        self.count = 0
+        self.open: Stage | None = None
+        self.at_work: str | None = None
 
-def _note(number: int, _: object) -> None:
-    _requests.append(number)
-    if len(_requests) > 2:
-        raise KeyboardInterrupt
+    @contextmanager
+    def working(self, verb: str, t: float) -> Iterator[tuple[Stage, bool]]:
+        """Open a stage, or carry on a restored one of the same verb. Also say if it is new."""
+        is_new = self.open is None or self.open.verb != verb
+        if self.open is None or is_new:
+            self.count += 1
+            self.open = Stage(verb, t)
+        self.at_work = verb
+        try:
+            yield self.open, is_new
+        finally:
+            self.open = self.at_work = None
+
+    def save(self) -> dict[str, Any]:
+        stage = self.open
+        return {
+            "stage": self.count,
+            "open_stage": stage
+            and {
+                "verb": stage.verb,
+                "start": stage.start,
+                "progress": stage.progress,
+                "columns": stage.columns,
+                "own_terms": stage.own_terms,
+            },
+        }
+
+    def load(self, record: dict[str, Any]) -> None:
+        self.count, saved = record["stage"], record["open_stage"]
+        self.open = saved and Stage(
+            saved["verb"], saved["start"], saved["progress"], saved["columns"], saved["own_terms"]
+        )

@@ -1,224 +1,104 @@
-"""A magnet, its terms and its state, and what can be measured on them."""
+"""All of a simulation's state, by owner."""
 
-import os
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from functools import cached_property
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 
-import dolfinx
-import numpy as np
-from numpy.typing import ArrayLike
-from petsc4py import PETSc
-
-from ..common import checks
 from ..common.arrays import Floats
-from ..common.errors import InputError
-from ..common.parallel import global_any, global_sum, together
-from ..common.simplices import position
-from ..fem.coefficients import Vector, at_nodes
-from ..fem.probe import Probe
-from ..fem.transfer import StoredState
-from ..fem.winding import skyrmion_number
-from ..formats.data import MeshData
+from ..common.errors import ComputationError, InputError
+from ..common.parallel import global_any
 from ..magnet import Magnet
-from ..mesh.core import Region
-from ..solvers.equation import Equation, State
-from ..solvers.report import MeshReport, mesh_report
-from ..terms.base import Field, StepTime, Term
-from . import export
-
-type InitialState = Vector | StoredState | str | os.PathLike[str]
+from ..solvers.stepping.steppers import Stepper
+from ..terms.base import Term
+from . import fingerprint
+from .bookmarks import Bookmarks
+from .integrator import Integrator
+from .model import Model
+from .stage import Stages
+from .state import InitialState, LiveState, unit_vectors
 
 
 class System:
-    """The part of a `Simulation` that stands still."""
+    """What verbs and outputs work on. Users see it only through a `Simulation`.
 
-    def __init__(self, magnet: Magnet, terms: Iterable[Term], m0: InitialState) -> None:
-        if not isinstance(magnet, Magnet):
-            raise InputError(f"magnet is {magnet!r}; give llg.Magnet(mesh, Ms=..., alpha=...)")
-        self.magnet, self.comm = magnet, magnet.body.comm
-        self.state = State(self._unit_vectors("m0", m0))
-        self.revision = 0  # counts the changes that are not time steps
-        self._function: dolfinx.fem.Function | None = None
-        self._terms: dict[str, tuple[Term, list[Field]]] = {}
-        self._region_volumes: dict[Region | None, Floats] = {None: magnet.body.volumes}
-        terms = [terms] if isinstance(terms, Term) else list(terms)
-        # Mistakes in the others should show before a long set-up.
-        for term in sorted(terms, key=lambda term: getattr(term, "is_costly", False)):
-            self.add(term)
-        self._terms = {term.name: self._terms[term.name] for term in terms}
+    Attributes:
+        model: The magnet, the terms and their equation.
+        state: m, the time, and the count of changes.
+        integrator: The stepper and its memory.
+        stages: Which verb is in progress.
+        bookmarks: How far each output file has come.
+    """
 
-    @property
-    def t(self) -> float:
-        """The simulated time, in seconds."""
-        return self.state.t
+    def __init__(
+        self, magnet: Magnet, terms: Iterable[Term], m0: InitialState, stepper: Stepper
+    ) -> None:
+        self.model = model = Model(magnet)
+        self.comm = model.comm
+        self.state = LiveState(model.nodal.body, unit_vectors(model.nodal, "m0", m0))
+        self.integrator = Integrator(stepper, model, self.state)
+        self.stages, self.bookmarks = Stages(), Bookmarks()
+        model.add([terms] if isinstance(terms, Term) else terms, self.state.t)
 
-    @property
-    def m(self) -> dolfinx.fem.Function:
-        """The unit magnetisation, a P1 Function that follows the simulation.
-
-        Assign anything that `m0` accepts, or write into the Function, to change the state.
-        """
-        if self._function is None:
-            self._function = dolfinx.fem.Function(self.magnet.body.vectors, name="m")
-            self.publish()
-        return self._function
-
-    @m.setter
-    def m(self, value: InitialState) -> None:
-        self.state.m = self._unit_vectors("m", value)
-        self._changed()
-        self.publish()
-
-    @property
-    def terms(self) -> dict[str, Term]:
-        """The terms, by name."""
-        return {name: term for name, (term, _) in self._terms.items()}
-
-    @cached_property
-    def equation(self) -> Equation:
-        return Equation(self.magnet, [f for _, fields in self._terms.values() for f in fields])
-
-    def add(self, term: Term) -> None:
-        """Add a term. Two terms of one kind need different names."""
-        if not isinstance(term, Term) or not isinstance(getattr(term, "name", None), str):
+    def require_idle(self, what: str) -> None:
+        if verb := self.stages.at_work:
             raise InputError(
-                f"{term!r} is not a term with a name; give one such as Exchange(A=...)"
+                f"{what} is not possible while {verb} is at work; do it afterwards. A run can "
+                "be ended early with stop="
             )
-        if term.name in self._terms or term.name == "total":
-            raise InputError(
-                f"the name {term.name!r} is taken; remove({term.name!r}) first to replace that "
-                "term, or give this one another name= to have both"
-            )
-        self._free_dropped_solvers()
-        fields = self._fields_of(term)
-        self._check_drives(fields, self.t)
-        self._terms[term.name] = term, fields
-        self._changed()
 
-    def remove(self, name: str) -> None:
-        """Remove a term, by its name."""
-        checks.one_of("term", name, self._terms)
-        del self._terms[name]
-        self._changed()
+    @contextmanager
+    def changing(self, what: str) -> Iterator[None]:
+        """The one way in which a user changes m, the time or the equation. Collective."""
+        self.require_idle(what)
+        self._adopt_m()
+        yield
+        self.state.changed()
 
-    def average(self, region: Region | None = None) -> Floats:
-        """The volume mean of m, over the magnet or over one region."""
-        return self.mean_of(self.nodal_m(), region)
+    def set_m(self, value: InitialState) -> None:
+        self.require_idle("changing m")
+        self.state.m = unit_vectors(self.model.nodal, "m", value)
+        self.state.changed()
 
-    def mean_of(self, m: Floats, region: Region | None = None) -> Floats:
-        body = self.magnet.body
-        if region not in self._region_volumes:
-            self._region_volumes[region] = body.lumped_mass(1.0 * body.cells_of(region or 0))
-        volumes = self._region_volumes[region]
-        sums = global_sum(self.comm, [*volumes @ m[: len(volumes)], volumes.sum()])
-        if sums[3] == 0:
-            raise InputError(f"region {region!r} is not magnetic, so m has no mean there")
-        return sums[:3] / sums[3]
+    def adopt_edits(self) -> None:
+        """Take up what the user wrote into `sim.m`, or into a term of their own. Collective.
 
-    def energies(self) -> dict[str, float]:
-        """Each energy term's energy in joules, by name."""
-        m = self.nodal_m()
-        shares = {
-            name: sum(field.energy(m, self.t) for field in fields)
-            for name, (term, fields) in self._terms.items()
-            if term.has_energy
-        }
-        sums = global_sum(self.comm, np.array(list(shares.values()), dtype=float))
-        return dict(zip(shares, sums.tolist(), strict=True))
-
-    def field(self, name: str | None = None) -> dolfinx.fem.Function:
-        """One term's field, or the whole effective field, in A/m, as a new P1 Function."""
-        body = self.magnet.body
-        return body.function(f"H_{name or 'eff'}", body.nodes.with_ghosts(self.nodal_field(name)))
-
-    def skyrmion_number(self) -> float:
-        """The integral of `m . (dm/dx x dm/dy) / (4 pi)` over the xy plane, averaged along z."""
-        return skyrmion_number(self.magnet.body, self.nodal_m())
-
-    def max_torque(self) -> float:
-        """The largest |m x H| at any node that is not pinned, in A/m."""
-        h = self.nodal_field()
-        return self.equation.largest_torque(self.state.m, h)
-
-    def probe(self, points: ArrayLike) -> Floats:
-        """m at points of shape (n, 3) in the mesh's own unit, interpolated linearly."""
-        return Probe(self.magnet.body, points).require_inside()(self.nodal_m())
-
-    def save(self, path: str | os.PathLike[str], *, cell_size: export.CellSize = None) -> None:
-        """Write m to one file.
-
-        Args:
-            path: A `.vtu` file, or an `.ovf` or `.omf` file, for which m is sampled on a grid
-                and is zero outside the magnet.
-            cell_size: The grid's, in the mesh's own unit; by default about the mesh's.
+        Every public call starts with this.
         """
-        export.save(self.magnet, self.nodal_m(), self.t, path, cell_size)
+        if not global_any(self.comm, self.state.is_edited() or bool(self.model.edited_terms())):
+            return
+        self._adopt_m()
+        if names := set().union(*self.comm.allgather(self.model.edited_terms())):
+            with self.changing("changing a term"):
+                self.model.renew(names, self.state.t)
 
-    def mesh_report(self) -> MeshReport:
-        """The mesh's sizes, whether the paper's condition holds, and the stable explicit step."""
-        return mesh_report(self.equation)
+    def _adopt_m(self) -> None:
+        if global_any(self.comm, self.state.is_edited()):
+            self.set_m(self.state.function())
 
-    def nodal_field(self, name: str | None = None) -> Floats:
-        if name is not None:
-            checks.one_of("term", name, self._terms)
-        m = self.nodal_m()
-        fields = self.equation.fields if name is None else self._terms[name][1]
-        return self.equation.evaluate(fields, m, StepTime(self.t))
+    def require_finite(self) -> None:
+        if global_any(self.comm, not abs(self.state.m.sum()) < float("inf")):
+            raise ComputationError(
+                f"m is no longer finite at t = {self.state.t:.6g}; take a smaller step, and check "
+                "the sizes of the constants and fields"
+            )
 
-    def gathered(self) -> MeshData | None:
-        """The magnet with m, on rank 0."""
-        data = self.magnet.body.gather({"m": self.nodal_m()})
-        return data and replace(data, t=self.t)
+    def save(self, folder: Path) -> tuple[dict[str, Any], dict[str, Floats]]:
+        """A record for JSON, and arrays with a row for each owned node. Collective."""
+        self.adopt_edits()
+        state, m = self.state.save()
+        stepper, histories = self.integrator.save()
+        passing = self.stages.open.own_terms if self.stages.open else []
+        set_up = fingerprint.of(self.model, self.state.m, self.state.t, passing)
+        record = set_up | state | stepper | self.stages.save() | self.bookmarks.save(folder)
+        return record, m | histories
 
-    def _free_dropped_solvers(self) -> None:
-        """In parallel, PETSc frees nothing until all ranks ask it to."""
-        PETSc.garbage_cleanup(self.comm)
-
-    def _check_drives(self, fields: Iterable[Field], t: float) -> None:
-        with together(self.comm):
-            for field in fields:
-                for drive in field.drives:
-                    drive.at(t)
-
-    def _fields_of(self, term: Term) -> list[Field]:
-        return term.fields(self.magnet)
-
-    def _unit_vectors(self, name: str, value: InitialState) -> Floats:
-        body = self.magnet.body
-        if isinstance(value, str | os.PathLike):
-            value = StoredState(value, name=None, unit=None)
-        if isinstance(value, StoredState):
-            vectors = body.nodes.with_ghosts(value.on(body))
-        else:
-            if isinstance(value, Mapping):  # where regions meet, a pinned one keeps its own value
-                pinned = [str(region) for region in self.magnet.pinned]
-                value = dict(sorted(value.items(), key=lambda item: str(item[0]) in pinned))
-            vectors = at_nodes(body, name, value, (3,))
-        largest_part = np.abs(vectors).max(axis=1, keepdims=True)
-        with together(self.comm):
-            if not largest_part.all():
-                where = position(body.nodes.x[largest_part.argmin()])
-                raise InputError(f"{name} is zero at {where}; give a direction at every point")
-        vectors /= largest_part
-        return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
-
-    def _changed(self) -> None:
-        """Forget what was derived from the terms."""
-        self.revision += 1
-        vars(self).pop("equation", None)
-
-    def publish(self) -> None:
-        if self._function is not None:
-            self.magnet.body.fill(self._function, self.state.m)
-            self._published = self._function.x.array.copy()
-
-    def nodal_m(self) -> Floats:
-        """The nodal vectors, after taking up whatever the user wrote into `m`."""
-        function = self._function
-        edited = function is not None and not np.array_equal(
-            function.x.array, self._published, equal_nan=True
-        )
-        if global_any(self.comm, edited):
-            self.m = self.m
-        return self.state.m
+    def load(self, record: dict[str, Any], nodal: dict[str, Floats], folder: Path) -> None:
+        """The reverse of `save`. It changes nothing if the constants differ. Collective."""
+        self.require_idle("restoring")
+        self.adopt_edits()
+        fingerprint.require_same_constants(self.model, record, nodal)
+        self.state.load(record, nodal)
+        self.integrator.load(record, fingerprint.corrected(self.model, record, nodal))
+        self.stages.load(record)
+        self.bookmarks.load(record, folder)

@@ -56,6 +56,7 @@ class Linearisation:
 
     def modes(self, count: int) -> list[tuple[float, Complexes]]:
         """Angular frequencies, rising, each with the amplitude a in dm = Re(a exp(i omega t))."""
+        # Rayleigh-Ritz, with the basis V and the moments B: V B (i gamma K) V' y = s V B V' y.
         comm, weights = self._nodes.comm, np.repeat(self._magnet.moments, 2)
         basis = self._slow_subspace(count)
         hessian = np.array([self._hessian(row.view(complex)).view(float) for row in basis])
@@ -145,6 +146,7 @@ class Linearisation:
         out[:] = self._hessian(z) + 1j * self._shift / self._gamma * z
 
     def _hessian(self, z: Complexes) -> Complexes:
+        """K z. Fields that are not linear in m are differenced about the state."""
         equation, when, m = self._equation, StepTime(self._state.t), self._state.m
         change = self._frames.to_space(z, self._local)
         self._nodes.update_ghosts(change)

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..common.arrays import Floats
 from ..common.parallel import global_max
+from ..fem.nodal_magnet import NodalMagnet
 from ..fem.operator import Operator
-from ..magnet import Magnet
-from ..terms.base import Field, OperatorField, StepTime, Treatment
+from ..terms.base import Field, StepTime, Treatment
 from .updates import explicit_increment
 
 
@@ -24,10 +24,10 @@ class State:
 
 
 class Equation:
-    def __init__(self, magnet: Magnet, fields: Iterable[Field]) -> None:
+    def __init__(self, magnet: NodalMagnet, fields: Iterable[Field]) -> None:
         self.magnet, self.nodes, self.comm = magnet, magnet.body.nodes, magnet.body.comm
         self.fields = list(fields)
-        operators = [field.operator for field in self.fields if isinstance(field, OperatorField)]
+        operators = filter(None, (field.operator for field in self._treated(Treatment.IMPLICIT)))
         self.operator = Operator(self.nodes, [p for each in operators for p in each.products])
         self.explicit = self._treated(Treatment.EXPLICIT)
         self.lagged = self._treated(Treatment.LAGGED)

@@ -9,31 +9,43 @@ import numpy as np
 from ..common import checks
 from ..common.arrays import Floats
 from ..common.errors import InputError
+from ..common.read_only import read_only
 from ..fem.coefficients import as_values
-from ..magnet import Magnet
+from ..fem.nodal_magnet import NodalMagnet
 from ..terms.base import Field, StepTime, Term
 
 _JUMP = 0.1  # the least sudden change in <m> that counts as switching
 
 
+@read_only("it is a result")
 @dataclass(frozen=True, eq=False)
 class Loop:
-    """What `hysteresis` found. Fields are in A/m.
+    """What `hysteresis` found. Fields are in A/m; multiply by mu0 for tesla.
 
     The loop's axis is the direction of the path's strongest field, the first if several are.
 
     Attributes:
         H: The fields of the path, as (n, 3).
-        m: The mean of m at each, as (n, 3).
+        m: The volume mean of the unit vector m at each, as (n, 3).
+        M: The mean of Ms m at each, as (n, 3), in A/m.
         switching_fields: Where the mean of m jumped by 0.1 or more, as (k, 3).
         coercivity: The field along the axis at which m along the axis changes sign: half the gap
             between the last two such fields, or the size of the only one; None if there is none.
         remanence: The size of m along the axis when the field last came to zero, or None.
-        remanent_m: The mean of m there.
+        remanent_m: The mean of m when the field last came to zero, as (3,), or None.
+
+    Example:
+        >>> magnet = llg.Magnet(llg.mesh.box((5, 5, 5), cell_size=5, unit=1e-9), Ms=8e5, alpha=0.1)
+        >>> terms = [llg.Exchange(A=1e-11), llg.UniaxialAnisotropy(K=8e4, axis=(1, 0, 1))]
+        >>> sim = llg.Simulation(magnet, terms, m0=(0, 0, 1))
+        >>> loop = sim.hysteresis(B=[(0, 0, 0.3), (0, 0, -0.3)], steps=4)
+        >>> round(4e-7 * np.pi * loop.coercivity, 3)
+        0.1
     """
 
     H: Floats
     m: Floats
+    M: Floats
     switching_fields: Floats
     coercivity: float | None
     remanence: float | None
@@ -48,12 +60,12 @@ class SweptField(Term):
     def __init__(self) -> None:
         self.H = np.zeros(3)
 
-    def fields(self, magnet: Magnet) -> list[Field]:
+    def fields(self, magnet: NodalMagnet) -> list[Field]:
         return [_Uniform(magnet, self.H)]
 
 
 class _Uniform(Field):
-    def __init__(self, magnet: Magnet, H: Floats) -> None:
+    def __init__(self, magnet: NodalMagnet, H: Floats) -> None:
         super().__init__(magnet)
         self._H = H
 
@@ -81,6 +93,7 @@ class Point(NamedTuple):
     H: Floats
     m: Floats  # at the local nodes
     mean: Floats
+    M: Floats  # the mean of Ms m
 
 
 class Sweep:
@@ -92,14 +105,17 @@ class Sweep:
         resolution: float,
         relaxed: Callable[[Floats, Floats], Point],
         found: dict[str, Any],
+        uniform_Ms: float,
     ) -> None:
-        """`relaxed` takes a field and a state to start from."""
+        """`relaxed` takes a field and a state to start from. `uniform_Ms` is NaN if Ms varies."""
         self._path, self._resolution, self._relaxed, self._found = path, resolution, relaxed, found
         sizes = np.linalg.norm(path, axis=1)
         strongest = np.argmax(sizes > (1 - 1e-9) * sizes.max())
         self._axis, self._tiny = path[strongest] / sizes[strongest], 1e-9 * sizes.max()
         for key in ("means", "switching", "coercive", "remanent"):
             found.setdefault(key, [])
+        # Checkpoints of format 1 hold only the means of m.
+        found.setdefault("M", (uniform_Ms * np.array(found["means"])).tolist())
 
     @property
     def done(self) -> int:
@@ -108,9 +124,10 @@ class Sweep:
     def advance(self, m: Floats) -> Point:
         """Go to the next field from the state m at the last one."""
         end = self._relaxed(self._path[self.done], m)
-        news: dict[str, list[Any]] = {"means": [end.mean.tolist()]}
+        news: dict[str, list[Any]] = {"means": [end.mean.tolist()], "M": [end.M.tolist()]}
         if self.done:
-            start = Point(self._path[self.done - 1], m, np.array(self._found["means"][-1]))
+            means = (np.array(self._found[key][-1]) for key in ("means", "M"))
+            start = Point(self._path[self.done - 1], m, *means)
             news |= self._examine(start, end)
         for key, values in news.items():  # only now, since a signal may cut the work short
             self._found[key] += values
@@ -123,6 +140,7 @@ class Sweep:
         return Loop(
             H=self._path,
             m=np.array(found["means"]),
+            M=np.array(found["M"]),
             switching_fields=np.reshape(found["switching"], (-1, 3)),
             coercivity=abs(coercive[0]) if len(coercive) == 1 else coercivity,
             remanence=float(abs(self._axis @ remanent[0])) if remanent else None,

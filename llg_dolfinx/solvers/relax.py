@@ -14,6 +14,7 @@ import numpy as np
 from ..common.arrays import Floats
 from ..common.errors import ComputationError
 from ..common.parallel import global_max, global_sum, warn
+from ..common.read_only import read_only
 from ..kernels.jit import compiled
 from ..kernels.random import normal_vectors
 from ..kernels.vec3 import add_scaled, dot, get, put, scaled, weighted_dot
@@ -31,6 +32,7 @@ _NUDGE = 0.02
 _SOFTNESS = 0.3  # the stiffness, as a field over Ms, that the preconditioner assumes of slow modes
 
 
+@read_only("it is a result")
 @dataclass(frozen=True)
 class Relaxation:
     """What `relax` reached.
@@ -39,6 +41,13 @@ class Relaxation:
         torque: The largest |m x H| at any node, in A/m.
         energy: The total energy, in joules.
         iterations: How many times the field was evaluated.
+
+    Example:
+        >>> magnet = llg.Magnet(llg.mesh.box((5, 5, 5), cell_size=5, unit=1e-9), Ms=8e5, alpha=0.1)
+        >>> terms = [llg.Exchange(A=1e-11), llg.Zeeman(B=(0, 0, 1))]
+        >>> sim = llg.Simulation(magnet, terms, m0=(1, 0, 0))
+        >>> round(sim.relax().energy * 1e19, 6)
+        -1.0
     """
 
     torque: float

@@ -5,26 +5,34 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.parallel import global_max, global_min, global_sum
+from ..common.read_only import read_only
 from ..common.simplices import edge_lengths
 from .equation import Equation
 from .stepping.stability import stable_step
 
 
+@read_only("it is a result")
 @dataclass(frozen=True)
 class MeshReport:
-    """Figures of the magnetic part of a mesh; print it for a summary. Lengths are the mesh's own.
+    """Figures of the magnetic part of a mesh; print it for a summary.
 
     Attributes:
-        nodes: Periodic images count once, as they do among the edges.
-        cells: Triangles or tetrahedra.
-        edges: Pairs of neighbouring nodes.
-        volume: An area on a 2D mesh.
-        shortest_edge: A length.
-        longest_edge: A length.
-        positive_edges: Edges with a positive stiffness entry. Kim and Wilkening prove that
+        nodes: How many there are. Periodic images count once.
+        cells: How many triangles or tetrahedra there are.
+        edges: How many pairs of nodes are neighbours. Periodic images count once.
+        volume: In the mesh's own unit, cubed; on a 2D mesh, the area.
+        shortest_edge: The length of the shortest edge, in the mesh's own unit.
+        longest_edge: The length of the longest edge, in the mesh's own unit.
+        positive_edges: How many edges have a positive stiffness entry. Kim and Wilkening prove that
             the energy falls only where there is none.
-        stable_step: The longest stable step of `Projection(theta=0)` under the quadratic energies,
-            the steady fields and the stray field.
+        stable_step: The longest stable step of `Projection(theta=0)`, in seconds, under the
+            quadratic energies, the steady fields and the stray field.
+
+    Example:
+        >>> magnet = llg.Magnet(llg.mesh.box((5, 5, 5), cell_size=5, unit=1e-9), Ms=8e5, alpha=0.1)
+        >>> report = llg.Simulation(magnet, [], m0=(1, 0, 0)).mesh_report()
+        >>> report.nodes, report.condition_holds
+        (8, True)
     """
 
     nodes: int

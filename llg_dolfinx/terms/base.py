@@ -8,10 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Floats
+from ..common.read_only import read_only
 from ..fem.drive import Drive
+from ..fem.nodal_magnet import NodalMagnet
 from ..fem.operator import Operator
 from ..kernels.vec3 import weighted_dot
-from ..magnet import Magnet
+
+read_only_term = read_only("use sim.remove(name), and sim.add a new term with that {name}")
 
 
 class StepTime(NamedTuple):
@@ -25,7 +28,7 @@ class StepTime(NamedTuple):
 class Treatment(Enum):
     """How the steppers use a field."""
 
-    IMPLICIT = auto()  # a sparse operator on m: it enters the theta term
+    IMPLICIT = auto()  # it is its `operator` times m, which enters the theta term
     STEADY = auto()  # depends on neither m nor t: evaluated once
     EXPLICIT = auto()  # evaluated wherever it is needed
     LAGGED = auto()  # costly, and linear in m: evaluated once a step and extrapolated
@@ -35,10 +38,11 @@ class Field(ABC):
     """A part of the effective field, in A/m. A torque tau is the field m x tau / gamma."""
 
     treatment = Treatment.EXPLICIT
+    operator: Operator | None = None
     is_noise = False
     drives: Sequence[Drive] = ()  # what adaptive steps must not step over
 
-    def __init__(self, magnet: Magnet) -> None:
+    def __init__(self, magnet: NodalMagnet) -> None:
         self.magnet = magnet
         self.nodes = magnet.body.nodes
 
@@ -60,8 +64,9 @@ class Field(ABC):
 
 class OperatorField(Field):
     treatment = Treatment.IMPLICIT
+    operator: Operator
 
-    def __init__(self, magnet: Magnet, operator: Operator) -> None:
+    def __init__(self, magnet: NodalMagnet, operator: Operator) -> None:
         super().__init__(magnet)
         self.operator = operator
 
@@ -78,9 +83,9 @@ class Term(ABC):
     corrected_in = (0, 0, 0)  # the last release that changed its energy, which checkpoints compare
 
     @abstractmethod
-    def fields(self, magnet: Magnet) -> list[Field]:
+    def fields(self, magnet: NodalMagnet) -> list[Field]:
         """Check the constants, and set the term up on a magnet. Collective."""
 
-    def estimate(self, magnet: Magnet) -> float:
+    def estimate(self, magnet: NodalMagnet) -> float:
         """For a costly term: check what is quick to check, and return the bytes it will need."""
         return 0.0

@@ -7,25 +7,30 @@ import ufl
 
 from ..common.errors import InputError
 from ..fem.coefficients import Scalar, Vector, directions, require
-from ..magnet import Magnet
+from ..fem.nodal_magnet import NodalMagnet
 from ..mesh.core import Region
-from .base import Field
+from .base import Field, read_only_term
 from .local import LocalEnergy
 from .material import Expr, Material
 
 _SKEW = 1e-3  # the cosine between two axes that still counts as a right angle
 
 
+@read_only_term
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CubicAnisotropy(LocalEnergy):
     """Cubic anisotropy: `K1 (a^2 b^2 + b^2 c^2 + c^2 a^2) + K2 a^2 b^2 c^2`.
 
-    a, b and c are the components of m along the crystal's axes.
+    a, b and c are the components of m along the crystal's axes. K1 and K2 may depend on `t` or on
+    `(x, t)`.
 
     Args:
         K1: In J/m^3. Positive makes the axes easy, negative the body diagonals.
-        K2: In J/m^3.
+        K2: The second-order constant, in J/m^3.
         axes: Two or three perpendicular directions, or such a set for each region.
+
+    Example:
+        >>> iron = llg.CubicAnisotropy(K1=4.8e4, axes=[(1, 1, 0), (-1, 1, 0)])
     """
 
     K1: Scalar
@@ -39,7 +44,7 @@ class CubicAnisotropy(LocalEnergy):
         K1, K2 = material.constant(self.K1, "K1"), material.constant(self.K2, "K2")
         return K1 * (a * b + b * c + c * a) + K2 * a * b * c
 
-    def fields(self, magnet: Magnet) -> list[Field]:
+    def fields(self, magnet: NodalMagnet) -> list[Field]:
         sets = self.axes.values() if isinstance(self.axes, Mapping) else [self.axes]
         counts = {len(axes) if isinstance(axes, Sequence | np.ndarray) else 0 for axes in sets}
         if counts not in ({2}, {3}):

@@ -4,10 +4,12 @@ import ufl
 
 from ..common import checks
 from ..fem.coefficients import Scalar
+from .base import read_only_term
 from .local import LocalEnergy
 from .material import Expr, Material
 
 
+@read_only_term
 @dataclass(frozen=True, kw_only=True, eq=False)
 class DMI(LocalEnergy):
     """The Dzyaloshinskii-Moriya interaction, with its natural boundary condition.
@@ -19,8 +21,11 @@ class DMI(LocalEnergy):
     | `"d2d"` | `D m . (dm/dx x ex - dm/dy x ey)` |
 
     Args:
-        D: In J/m^2.
-        kind: One of the above.
+        D: Its strength, in J/m^2. It may depend on `t` or on `(x, t)`.
+        kind: `"interfacial"`, `"bulk"` or `"d2d"`.
+
+    Example:
+        >>> cobalt_on_platinum = llg.DMI(D=3e-3, kind="interfacial")
     """
 
     D: Scalar

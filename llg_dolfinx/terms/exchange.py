@@ -3,23 +3,30 @@ from dataclasses import dataclass
 import numpy as np
 import ufl
 
+from ..common.errors import InputError
 from ..common.parallel import global_max, warn
 from ..common.simplices import edge_lengths
 from ..fem.coefficients import Scalar, on_cells
-from ..magnet import Magnet
-from .base import Field
+from ..fem.nodal_magnet import NodalMagnet
+from .base import Field, read_only_term
 from .local import LocalEnergy
 from .material import Expr, Material
+from .varying import depends_on_time
 
 _COARSE = 4  # a cell's mean edge over the exchange length
 
 
+@read_only_term
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Exchange(LocalEnergy):
     """Exchange, with the energy density `A |grad m|^2`.
 
     Args:
         A: The exchange stiffness, in J/m; at least 0.
+
+    Example:
+        >>> llg.Exchange(A={"permalloy": 1.3e-11, "cobalt": 3e-11}).name
+        'exchange'
     """
 
     A: Scalar
@@ -29,13 +36,15 @@ class Exchange(LocalEnergy):
         gradient = material.grad(m)
         return material.constant(self.A, "A", least=0) * ufl.inner(gradient, gradient)
 
-    def fields(self, magnet: Magnet) -> list[Field]:
+    def fields(self, magnet: NodalMagnet) -> list[Field]:
+        if depends_on_time("A", self.A):  # it would be explicit, and steps would be tiny
+            raise InputError("A cannot depend on time; replace the term between runs")
         fields = super().fields(magnet)
         if not magnet.is_reduced:
             self._warn_of_coarse_cells(magnet)
         return fields
 
-    def _warn_of_coarse_cells(self, magnet: Magnet) -> None:
+    def _warn_of_coarse_cells(self, magnet: NodalMagnet) -> None:
         body = magnet.body
         lengths = np.sqrt(2 * on_cells(body, "A", self.A) / magnet.mu0) / magnet.Ms
         sizes = edge_lengths(body.corners()).mean(axis=0) * magnet.mesh.unit

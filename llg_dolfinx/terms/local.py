@@ -11,41 +11,114 @@ from ufl.algorithms.analysis import extract_type
 
 from ..common.arrays import Floats
 from ..common.errors import InputError
+from ..common.parallel import global_any, global_max
 from ..fem.assembly import assemble_products, assemble_vector, scale_rows
+from ..fem.nodal_magnet import NodalMagnet
 from ..fem.operator import Operator, Product
-from ..magnet import Magnet
 from .base import Field, OperatorField, StepTime, Term, Treatment
 from .material import Expr, Material
 from .pointwise import PointwiseField, is_pointwise
+from .varying import ScaledField, UpdatedField, VaryingConstant, rough_field
 
 
 class LocalEnergy(Term):
-    """The base of an energy that depends on m and its gradient at each point.
+    """The base of an energy of your own, which depends on m and its gradient at each point.
 
     Give a subclass a `name` and a `density`. Its field is
     `H_i = -(dE/dm_i) / (mu0 * integral(Ms phi_i))`, and its boundary condition the natural one.
+    Assigning to one of its attributes sets it up again in every simulation that has it.
+
+    Example:
+        >>> class EasyPlane(llg.LocalEnergy):
+        ...     name = "easy_plane"
+        ...
+        ...     def density(self, m, material):
+        ...         return material.constant(1e5) * m[2] ** 2
+        >>> cube = llg.Magnet(llg.mesh.box((10, 10, 10), cell_size=5, unit=1e-9), Ms=8e5, alpha=1)
+        >>> f"{llg.Simulation(cube, [EasyPlane()], m0=(0, 0, 1)).energies()['easy_plane']:.0e} J"
+        '1e-19 J'
     """
 
     @abstractmethod
     def density(self, m: Expr, material: Material) -> Expr:
-        """The energy per volume, in J/m^3, as a UFL expression."""
+        """Return the energy per volume, in J/m^3, as a scalar UFL expression.
 
-    def fields(self, magnet: Magnet) -> list[Field]:
+        Args:
+            m: The unit magnetisation, a UFL vector of shape (3,).
+            material: Makes constants and gradients in SI units.
+        """
+
+    def fields(self, magnet: NodalMagnet) -> list[Field]:
         material = Material(magnet)
-        density = ufl.as_ufl(self.density(material.m, material))
+        density = ufl.as_ufl(self.density(material._m, material))
         if density.ufl_shape != ():
             raise InputError(
                 f"the density of {self.name!r} has shape {density.ufl_shape}; give a scalar"
             )
-        return fields_of_density(magnet, material.m, density, magnet.body.dx)
+        return fields_of_density(magnet, material, density, magnet.body.dx)
 
 
 def fields_of_density(
-    magnet: Magnet, m: dolfinx.fem.Function, density: Expr, measure: ufl.Measure
+    magnet: NodalMagnet, material: Material, density: Expr, measure: ufl.Measure
+) -> list[Field]:
+    steady, fields = [], []
+    for part in _summands(density):
+        used = [each for each in material._varying if each.function in extract_coefficients(part)]
+        if used:
+            fields += _varying_fields(magnet, material._m, part, measure, used)
+        else:
+            steady.append(part)
+    return _steady_fields(magnet, material._m, steady, measure) + fields
+
+
+def _varying_fields(
+    magnet: NodalMagnet,
+    m: dolfinx.fem.Function,
+    density: Expr,
+    measure: ufl.Measure,
+    constants: list[VaryingConstant],
+) -> list[Field]:
+    """A summand that is proportional to a function of t alone is set up once, and then scaled."""
+    body, first = magnet.body, constants[0]
+    if len(constants) == 1 and first.is_uniform and _is_proportional(density * measure, first):
+
+        def with_values(values: Floats) -> list[Field]:
+            part = ufl.replace(density, {first.function: body.cell_function(values)})
+            return _steady_fields(magnet, m, [part], measure)
+
+        units = [with_values(1.0 * cells) for _, cells, _ in first.pieces]
+        size = max(global_max(body.comm, np.abs(rough_field(unit, magnet))) for unit in units)
+        pairs = zip(units, first.pieces, strict=True)
+        fields: list[Field] = [ScaledField(magnet, unit, first, piece) for unit, piece in pairs]
+        fields[0].drives = [first.drive(size)]
+        return fields + (with_values(first.steady) if global_any(body.comm, first.steady) else [])
+
+    assembled, drives = _AssembledField(magnet, density * measure, m), []
+    for constant in constants:
+        constant.function.x.array[:] = 1
+    for constant in constants:
+        before = rough_field([assembled], magnet)
+        constant.function.x.array[:] = 2
+        change = rough_field([assembled], magnet) - before
+        drives.append(constant.drive(global_max(body.comm, np.abs(change))))
+    field = UpdatedField(magnet, assembled, constants)
+    field.drives = drives
+    return [field]
+
+
+def _is_proportional(energy: ufl.Form, constant: VaryingConstant) -> bool:
+    slope = expand_derivatives(ufl.derivative(energy, constant.function))
+    if constant.function in extract_coefficients(slope):
+        return False
+    return expand_derivatives(ufl.replace(energy, {constant.function: ufl.zero()})).empty()
+
+
+def _steady_fields(
+    magnet: NodalMagnet, m: dolfinx.fem.Function, summands: list[Expr], measure: ufl.Measure
 ) -> list[Field]:
     """Each summand goes the fastest way that is open to it."""
     quadratic, pointwise, other = [], [], []
-    for part in _summands(density):
+    for part in summands:
         if _is_quadratic(part * measure, m):
             quadratic.append(part)
         elif measure.integral_type() == "cell" and is_pointwise(part, m):
@@ -78,7 +151,9 @@ def _is_quadratic(energy: ufl.Form, m: dolfinx.fem.Function) -> bool:
     return hessian.empty() or m not in extract_coefficients(hessian)
 
 
-def _quadratic_fields(magnet: Magnet, energy: ufl.Form, m: dolfinx.fem.Function) -> Iterator[Field]:
+def _quadratic_fields(
+    magnet: NodalMagnet, energy: ufl.Form, m: dolfinx.fem.Function
+) -> Iterator[Field]:
     """E(m) = E(0) + E'(0) m + E''(m, m) / 2, assembled once."""
     body = magnet.body
     at_zero = {m: ufl.zero(3)}
@@ -98,7 +173,7 @@ def _simplified(form: ufl.Form) -> dolfinx.fem.Form | None:
     return None if form.empty() else dolfinx.fem.form(form)
 
 
-def _field(magnet: Magnet, slope: dolfinx.fem.Form) -> Floats:
+def _field(magnet: NodalMagnet, slope: dolfinx.fem.Form) -> Floats:
     return assemble_vector(magnet.body.nodes, slope) / (-magnet.mu0 * magnet.moments[:, None])
 
 
@@ -106,7 +181,7 @@ class _AffineRemainder(Field):
     treatment = Treatment.STEADY
 
     def __init__(
-        self, magnet: Magnet, offset: dolfinx.fem.Form | None, slope: dolfinx.fem.Form | None
+        self, magnet: NodalMagnet, offset: dolfinx.fem.Form | None, slope: dolfinx.fem.Form | None
     ) -> None:
         super().__init__(magnet)
         self._offset = 0.0 if offset is None else dolfinx.fem.assemble_scalar(offset)
@@ -122,7 +197,7 @@ class _AffineRemainder(Field):
 class _AssembledField(Field):
     """Any other density: its form is assembled at each evaluation."""
 
-    def __init__(self, magnet: Magnet, energy: ufl.Form, m: dolfinx.fem.Function) -> None:
+    def __init__(self, magnet: NodalMagnet, energy: ufl.Form, m: dolfinx.fem.Function) -> None:
         super().__init__(magnet)
         self._m = m
         self._energy = dolfinx.fem.form(energy)

@@ -6,7 +6,8 @@ import dolfinx
 import ufl
 
 from ..fem.coefficients import directions, on_cells, require
-from ..magnet import Magnet
+from ..fem.nodal_magnet import NodalMagnet
+from .varying import VaryingConstant, depends_on_time
 
 type Expr = Any  # UFL's expressions carry no useful static type
 
@@ -15,39 +16,71 @@ class Material:
     """The magnet as an energy density sees it: UFL expressions in SI units.
 
     Attributes:
-        mu0: The vacuum permeability; 1 for a reduced magnet.
-        Ms: The saturation magnetisation.
+        mu0: The vacuum permeability, in T m/A; 1 for a reduced magnet.
+        Ms: The saturation magnetisation, in A/m.
+
+    Example:
+        >>> def density(self, m, material):
+        ...     axis = material.direction((1, 1, 0))
+        ...     return -material.constant(self.K, "K") * ufl.dot(m, axis) ** 2
     """
 
-    def __init__(self, magnet: Magnet) -> None:
+    def __init__(self, magnet: NodalMagnet) -> None:
         self._body = magnet.body
         self.mu0 = magnet.mu0
         self.Ms = self._body.cell_function(magnet.Ms)
-        self.m = dolfinx.fem.Function(self._body.vectors)
-        self.per_metre = self.constant(1 / magnet.mesh.unit)
+        self._m = dolfinx.fem.Function(self._body.vectors)
+        self._varying: list[VaryingConstant] = []
+        self._per_metre = self.constant(1 / magnet.mesh.unit)
 
     def constant(self, value: Any, name: str = "a constant", least: float | None = None) -> Expr:
-        """A number, a dict by region, a callable of x or a Function, which may have a bound."""
-        values = on_cells(self._body, name, value)
+        """Return a scalar that is constant on each cell, as a UFL expression. Collective.
+
+        Args:
+            value: A number, a function of x, of t or of (x, t), a DOLFINx Function, or a dict of
+                those by region.
+            name: What error messages call it.
+            least: A lower bound on its values.
+
+        Raises:
+            InputError: If it is not finite, is below its bound, or misses a magnetic region.
+        """
+        varying = None
+        if depends_on_time(name, value):
+            self._varying.append(varying := VaryingConstant(self._body, name, value, least))
+        values = varying.steady if varying else on_cells(self._body, name, value)
         if least is not None:
-            require(self._body, name, values, values >= least, f"give at least {least:g}")
-        return self._body.cell_function(values)
+            is_checked_later = varying.cells if varying else False
+            good = (values >= least) | is_checked_later
+            require(self._body, name, values, good, f"give at least {least:g}")
+        return varying.function if varying else self._body.cell_function(values)
 
     def vector(self, value: Any, name: str = "a vector") -> Expr:
-        """A three-vector, given in any of the same ways."""
+        """Return a vector that is constant on each cell, as a UFL expression. Collective.
+
+        Args:
+            value: Three numbers, a function of x, a DOLFINx Function, or a dict of those by region.
+            name: What error messages call it.
+
+        Raises:
+            InputError: If it is not finite, or misses a magnetic region.
+        """
         return self._body.cell_function(on_cells(self._body, name, value, (3,)))
 
     def direction(self, value: Any, name: str = "a direction") -> Expr:
-        """The same, normalised. Zero is refused."""
+        """Return a unit vector that is constant on each cell, as a UFL expression. Collective.
+
+        Args:
+            value: Three numbers, a function of x, a DOLFINx Function, or a dict of those by region.
+            name: What error messages call it.
+
+        Raises:
+            InputError: If it is zero or not finite, or misses a magnetic region.
+        """
         return self._body.cell_function(directions(self._body, name, value))
 
     def grad(self, m: Expr) -> Expr:
-        """The 3 x 3 matrix dm_i/dx_j, per metre. On a 2D mesh nothing varies along z."""
+        """Return the 3 x 3 matrix dm_i/dx_j, per metre. On a 2D mesh nothing varies along z."""
         known = self._body.domain.geometry.dim
         rows = [[m[i].dx(j) if j < known else 0 for j in range(3)] for i in range(3)]
-        return self.per_metre * ufl.as_matrix(rows)
-
-    @property
-    def normal(self) -> Expr:
-        """The outward unit normal, for a surface density."""
-        return ufl.FacetNormal(self._body.domain)
+        return self._per_metre * ufl.as_matrix(rows)

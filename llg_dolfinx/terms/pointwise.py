@@ -14,9 +14,9 @@ from ufl.algorithms.analysis import extract_type
 
 from ..common.arrays import Floats, Integers
 from ..common.simplices import cell_volumes
+from ..fem.nodal_magnet import NodalMagnet
 from ..kernels.jit import call_expression, compiled
 from ..kernels.vec3 import add_scaled, get, put
-from ..magnet import Magnet
 from .base import Field, StepTime
 from .material import Expr
 
@@ -32,7 +32,7 @@ def is_pointwise(density: Expr, m: dolfinx.fem.Function) -> bool:
 
 
 class PointwiseField(Field):
-    def __init__(self, magnet: Magnet, density: Expr, m: dolfinx.fem.Function) -> None:
+    def __init__(self, magnet: NodalMagnet, density: Expr, m: dolfinx.fem.Function) -> None:
         super().__init__(magnet)
         body = magnet.body
         constants = [each for each in extract_coefficients(density) if each is not m]

@@ -1,11 +1,12 @@
 from dataclasses import dataclass
 
 from ..fem.coefficients import Scalar, Vector, on_cells, require
-from ..magnet import Magnet
-from .base import Field, Term
+from ..fem.nodal_magnet import NodalMagnet
+from .base import Field, Term, read_only_term
 from .spin_current import SpinCurrentField, polarisation
 
 
+@read_only_term
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Slonczewski(Term):
     """The torque of a current through a fixed layer. Positive J turns m towards p.
@@ -21,6 +22,9 @@ class Slonczewski(Term):
         thickness: The free layer's, in the mesh's own unit.
         Lambda: The asymmetry between the parallel and the antiparallel state; 1 for none.
         epsilon_prime: The field-like efficiency, eps'.
+
+    Example:
+        >>> pulse = llg.Slonczewski(J=lambda t: 5e10 * (t < 1e-9), p=(0, 0, 1), P=0.6, thickness=2)
     """
 
     J: Scalar
@@ -32,7 +36,7 @@ class Slonczewski(Term):
     name: str = "slonczewski"
     has_energy = False
 
-    def fields(self, magnet: Magnet) -> list[Field]:
+    def fields(self, magnet: NodalMagnet) -> list[Field]:
         body = magnet.body
         P, Lambda = polarisation(body, self.P), on_cells(body, "Lambda", self.Lambda)
         require(body, "Lambda", Lambda, Lambda > 0, "give a positive number")

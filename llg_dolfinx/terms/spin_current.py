@@ -7,9 +7,9 @@ from ..common.constants import ELEMENTARY_CHARGE, HBAR
 from ..fem.body import Body
 from ..fem.coefficients import Scalar, Vector, directions, on_cells, pieces, require
 from ..fem.drive import Drive
+from ..fem.nodal_magnet import NodalMagnet
 from ..kernels.jit import compiled
 from ..kernels.vec3 import add_scaled, cross, dot, get, put
-from ..magnet import Magnet
 from .base import Field, StepTime
 
 _THINNEST = 1e-11  # metres
@@ -20,7 +20,7 @@ class SpinCurrentField(Field):
 
     def __init__(
         self,
-        magnet: Magnet,
+        magnet: NodalMagnet,
         J: Scalar,
         p: Vector,
         thickness: Scalar,

@@ -1,11 +1,12 @@
 from dataclasses import dataclass
 
 from ..fem.coefficients import Scalar, Vector, on_cells
-from ..magnet import Magnet
-from .base import Field, Term
+from ..fem.nodal_magnet import NodalMagnet
+from .base import Field, Term, read_only_term
 from .spin_current import SpinCurrentField
 
 
+@read_only_term
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SpinOrbit(Term):
     """The torque of a current in a neighbouring metal. Positive J and efficiencies favour p.
@@ -19,6 +20,9 @@ class SpinOrbit(Term):
         thickness: The magnetic layer's, in the mesh's own unit.
         damping_like: The damping-like efficiency: the spin Hall angle.
         field_like: The field-like efficiency.
+
+    Example:
+        >>> platinum = llg.SpinOrbit(J=5e11, p=(0, 1, 0), thickness=0.6, damping_like=0.1)
     """
 
     J: Scalar
@@ -29,7 +33,7 @@ class SpinOrbit(Term):
     name: str = "spin_orbit"
     has_energy = False
 
-    def fields(self, magnet: Magnet) -> list[Field]:
+    def fields(self, magnet: NodalMagnet) -> list[Field]:
         damping_like = on_cells(magnet.body, "damping_like", self.damping_like)
         field_like = on_cells(magnet.body, "field_like", self.field_like)
         efficiencies = damping_like, field_like, 0 * field_like

@@ -5,12 +5,13 @@ import ufl
 from ..common.errors import InputError
 from ..fem.coefficients import Scalar, Vector
 from ..fem.faces import surface
-from ..magnet import Magnet
-from .base import Field, Term
+from ..fem.nodal_magnet import NodalMagnet
+from .base import Field, Term, read_only_term
 from .local import fields_of_density
 from .material import Material
 
 
+@read_only_term
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SurfaceAnisotropy(Term):
     """Anisotropy on the magnet's surface, with the energy `Ks |m x axis|^2` per area.
@@ -18,9 +19,13 @@ class SurfaceAnisotropy(Term):
     Faces towards a non-magnetic region are surface; periodic faces are not.
 
     Args:
-        Ks: In J/m^2, taken from the cell under each face. Positive makes the axis easy.
+        Ks: In J/m^2, taken from the cell under each face. Positive makes the axis easy. It
+            may depend on `t` or on `(x, t)`, as under a voltage.
         axis: By default the surface's normal.
         where: A function of x that is true at the centres of the faces to include.
+
+    Example:
+        >>> bottom = llg.SurfaceAnisotropy(Ks=1.3e-3, where=lambda x: x[2] < 1e-6)
     """
 
     Ks: Scalar
@@ -28,16 +33,17 @@ class SurfaceAnisotropy(Term):
     where: Scalar | None = None
     name: str = "surface_anisotropy"
 
-    def fields(self, magnet: Magnet) -> list[Field]:
+    def fields(self, magnet: NodalMagnet) -> list[Field]:
         if magnet.body.dim == 2:
             raise InputError(
                 "a 2D mesh has no top or bottom for SurfaceAnisotropy; use "
                 "UniaxialAnisotropy(K=Ks / thickness) for each of them, or a 3D mesh"
             )
         material = Material(magnet)
-        axis = material.normal if self.axis is None else material.direction(self.axis, "axis")
-        off_axis = ufl.cross(material.m, axis)
+        normal = ufl.FacetNormal(magnet.body.domain)
+        axis = normal if self.axis is None else material.direction(self.axis, "axis")
+        off_axis = ufl.cross(material._m, axis)
         density = material.constant(self.Ks, "Ks") * ufl.dot(off_axis, off_axis)
         return fields_of_density(
-            magnet, material.m, material.per_metre * density, surface(magnet.body, self.where)
+            magnet, material, material._per_metre * density, surface(magnet.body, self.where)
         )

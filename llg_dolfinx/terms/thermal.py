@@ -7,11 +7,12 @@ from ..common.arrays import Floats
 from ..common.constants import BOLTZMANN
 from ..fem.coefficients import Scalar
 from ..fem.drive import Drive
+from ..fem.nodal_magnet import NodalMagnet
 from ..kernels.random import normal_vectors
-from ..magnet import Magnet
-from .base import Field, StepTime, Term
+from .base import Field, StepTime, Term, read_only_term
 
 
+@read_only_term
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Thermal(Term):
     """Brown's thermal field, in Stratonovich's sense. It needs a stepper with a fixed step.
@@ -22,6 +23,10 @@ class Thermal(Term):
     Args:
         T: The temperature, in kelvin. It may depend on `t` or on `(x, t)`.
         seed: The same seed gives the same run, on any number of ranks and across a restart.
+
+    Example:
+        >>> room = llg.Thermal(T=300, seed=1)
+        >>> stepper = llg.PredictorCorrector(dt=1e-13)
     """
 
     T: Scalar
@@ -32,7 +37,7 @@ class Thermal(Term):
     def __post_init__(self) -> None:
         checks.whole("seed", self.seed, least=0)
 
-    def fields(self, magnet: Magnet) -> list[Field]:
+    def fields(self, magnet: NodalMagnet) -> list[Field]:
         temperature = Drive(magnet.body, "T", self.T, (), magnet.Ms, magnet.moments, signed=False)
         return [_Noise(magnet, temperature, self.seed)]
 
@@ -40,7 +45,7 @@ class Thermal(Term):
 class _Noise(Field):
     is_noise = True
 
-    def __init__(self, magnet: Magnet, temperature: Drive, seed: int) -> None:
+    def __init__(self, magnet: NodalMagnet, temperature: Drive, seed: int) -> None:
         super().__init__(magnet)
         self.drives, self._seed = [temperature], seed
         boltzmann = 1.0 if magnet.is_reduced else BOLTZMANN

@@ -4,10 +4,11 @@ from ..common.arrays import Floats
 from ..common.errors import InputError
 from ..fem.coefficients import Vector
 from ..fem.drive import Drive
-from ..magnet import Magnet
-from .base import Field, StepTime, Term, Treatment
+from ..fem.nodal_magnet import NodalMagnet
+from .base import Field, StepTime, Term, Treatment, read_only_term
 
 
+@read_only_term
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Zeeman(Term):
     """An applied field, with the energy density `-mu0 Ms m . H`. Give either B or H.
@@ -17,6 +18,10 @@ class Zeeman(Term):
     Args:
         B: mu0 H, in tesla.
         H: In A/m.
+
+    Example:
+        >>> bias = llg.Zeeman(B=(0, 0, 0.1))
+        >>> microwave = llg.Zeeman(B=lambda t: (1e-3 * np.sin(6e10 * t), 0, 0), name="microwave")
     """
 
     B: Vector | None = None
@@ -27,14 +32,14 @@ class Zeeman(Term):
         if (self.B is None) == (self.H is None):
             raise InputError("Zeeman takes exactly one of B, in tesla, and H, in A/m")
 
-    def fields(self, magnet: Magnet) -> list[Field]:
+    def fields(self, magnet: NodalMagnet) -> list[Field]:
         name, value, unit = ("H", self.H, 1.0) if self.B is None else ("B", self.B, magnet.mu0)
         drive = Drive(magnet.body, name, value, (3,), magnet.Ms, unit * magnet.moments)
         return [_AppliedField(magnet, drive)]
 
 
 class _AppliedField(Field):
-    def __init__(self, magnet: Magnet, drive: Drive) -> None:
+    def __init__(self, magnet: NodalMagnet, drive: Drive) -> None:
         super().__init__(magnet)
         self.drives = [drive]
         self.treatment = Treatment.EXPLICIT if drive.varying else Treatment.STEADY

@@ -9,13 +9,14 @@ from ..common.parallel import global_min
 from ..fem.coefficients import Scalar, Vector, on_cells
 from ..fem.drive import Drive
 from ..fem.gradient import Derivatives
+from ..fem.nodal_magnet import NodalMagnet
 from ..kernels.jit import compiled
 from ..kernels.vec3 import add_scaled, cross, get, put
-from ..magnet import Magnet
-from .base import Field, StepTime, Term
+from .base import Field, StepTime, Term, read_only_term
 from .spin_current import polarisation
 
 
+@read_only_term
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ZhangLi(Term):
     """The torque of a current inside the magnet: `-(u . grad) m + xi m x (u . grad) m`.
@@ -28,6 +29,9 @@ class ZhangLi(Term):
         u: The drift velocity, in m/s.
         P: The current's spin polarisation, from -1 to 1. It goes with J.
         xi: The non-adiabaticity.
+
+    Example:
+        >>> current = llg.ZhangLi(J=(1e12, 0, 0), P=0.5, xi=0.05)
     """
 
     J: Vector | None = None
@@ -41,7 +45,7 @@ class ZhangLi(Term):
         if (self.J is None) == (self.u is None) or (self.J is None and self.P != 1):
             raise InputError("ZhangLi takes either J, in A/m^2, with P; or u, in m/s, alone")
 
-    def fields(self, magnet: Magnet) -> list[Field]:
+    def fields(self, magnet: NodalMagnet) -> list[Field]:
         body = magnet.body
         P, xi = polarisation(body, self.P), on_cells(body, "xi", self.xi)
         if self.J is None:
@@ -55,7 +59,7 @@ class ZhangLi(Term):
 
 
 class _Advection(Field):
-    def __init__(self, magnet: Magnet, drift: Drive, xi: Floats) -> None:
+    def __init__(self, magnet: NodalMagnet, drift: Drive, xi: Floats) -> None:
         super().__init__(magnet)
         self.drives, self._xi = [drift], xi
         self._to_field = -1 / (magnet.moments * magnet.gamma * magnet.mesh.unit)

@@ -25,7 +25,10 @@ _MOST_FACTORISED = 50_000
 
 
 class ExchangePreconditioner:
-    """A Chebyshev polynomial, which needs no set-up and no collective; PETSc's, if very stiff."""
+    """A Chebyshev polynomial, which needs no set-up and no reduction.
+
+    Where its degree would be too high, a factorisation or a multigrid cycle takes its place.
+    """
 
     def __init__(self, equation: Equation) -> None:
         self._nodes, self._moments = equation.nodes, equation.magnet.moments
@@ -41,7 +44,7 @@ class ExchangePreconditioner:
         self._tau = math.inf
 
     def prepare(self, tau: float, roughly: bool = False) -> None:
-        """`roughly` allows single precision, which is faster but is not exactly linear."""
+        """Set tau. `roughly` allows single precision, which is faster but is not exactly linear."""
         if 0.8 * self._tau < tau < 1.25 * self._tau:
             return
         self._tau = tau
@@ -59,7 +62,7 @@ class ExchangePreconditioner:
             self._source, self._result, self._other = np.zeros((3, self._nodes.local, 3), dtype)
 
     def apply(self, source: Floats, out: Floats) -> None:
-        """out has rows for the ghosts, but only its owned rows are set."""
+        """out = inv(1 - tau L) source, about. out has rows for the ghosts, which are not set."""
         if self._solver is not None:
             for axis in range(3):
                 out[: len(source), axis] = self._solver.solve(self._moments * source[:, axis])

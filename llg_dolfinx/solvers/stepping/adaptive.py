@@ -42,7 +42,7 @@ class AdaptiveSteps(Control):
         self.dt = min(self.dt, _LONGEST_LONE_STEP * self._shortest_pulse)
         self.advance(state, math.inf)
 
-    def advance(self, state: State, until: float) -> None:
+    def advance(self, state: State, until: float, one_step: bool = True) -> None:
         if not len(self.scheme.velocities):
             self._start(state)
         most = _MOST_FACTOR
@@ -97,14 +97,14 @@ class AdaptiveSteps(Control):
         return float(excess) if np.isfinite(excess) else math.inf
 
     def _drive_excess(self, t: float, k: float) -> float:
-        """The same for the turn that is missed by taking fields and currents as linear in time."""
+        """The turn that a step misses by taking the drives as linear in t, over that allowed."""
         if not self._drives:
             return 0.0
         intervals = 2 * math.ceil(k / self._shortest_pulse / 2)
         times = t + k * np.linspace(1e-9, 1 - 1e-9, intervals + 1)
         excess = 0.0
         for drive in self._drives:
-            strength, missed = k * self._rate * drive.size_and_bend(times)
+            strength, missed = k * self._rate * drive.size_and_deviation(times)
             excess = max(excess, _COHERENT * missed / self._allowed(strength))
         return excess
 

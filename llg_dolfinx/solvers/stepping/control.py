@@ -2,7 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
+from typing import Any
 
+from ...common.arrays import Floats
 from ..equation import State
 from .schemes import Scheme
 
@@ -20,8 +22,19 @@ class Control(ABC):
         """Take one step."""
 
     @abstractmethod
-    def advance(self, state: State, until: float) -> None:
+    def advance(self, state: State, until: float, one_step: bool = False) -> None:
         """Take a step or a few, never past `until`, and land on it exactly in the end."""
+
+    def save(self) -> tuple[dict[str, Any], dict[str, Floats]]:
+        """A record for JSON, and arrays with a row for each owned node."""
+        saved = {name: history.save() for name, history in self.scheme.histories.items()}
+        times = {name: times for name, (times, _) in saved.items()}
+        return {"dt": self.dt, "times": times}, {name: rows for name, (_, rows) in saved.items()}
+
+    def load(self, record: dict[str, Any], nodal: dict[str, Floats]) -> None:
+        self.dt = record["dt"]
+        for name, history in self.scheme.histories.items():
+            history.load(record["times"][name], nodal[name])
 
 
 def equal_steps(t: float, until: float, longest: float) -> tuple[int, float]:
@@ -39,10 +52,11 @@ class FixedSteps(Control):
     def step(self, state: State) -> None:
         self._take(state, 1, self.dt)
 
-    def advance(self, state: State, until: float) -> None:
+    def advance(self, state: State, until: float, one_step: bool = False) -> None:
         count, k = equal_steps(state.t, until, self.dt)
-        self._take(state, min(count, self._batch), k)
-        if count <= self._batch:
+        batch = 1 if one_step else self._batch
+        self._take(state, min(count, batch), k)
+        if count <= batch:
             state.t = until
 
     def _take(self, state: State, count: int, k: float) -> None:

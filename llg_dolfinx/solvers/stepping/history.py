@@ -24,6 +24,13 @@ class History:
         self.times[place] = t
         np.multiply(values, scale, out=self.values[place])
 
+    def save(self) -> tuple[list[float], Floats]:
+        """The times, and the values as (node, time, axis)."""
+        return self.times.tolist(), self.values.swapaxes(0, 1)
+
+    def load(self, times: list[float], values: Floats) -> None:
+        self.times[:], self.values[:] = times, values.swapaxes(0, 1)
+
     def at(self, t: float, out: Floats, scale: float = 1.0) -> Floats:
         """The polynomial through the values, which is zero while there are none."""
         known = [time for time in self.times.tolist() if time > -math.inf]

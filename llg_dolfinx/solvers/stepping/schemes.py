@@ -56,7 +56,7 @@ class ExplicitProjection(Scheme):
 
 
 class _Predicting(Scheme):
-    """Has step a, which starts its solve from the velocities of the last steps."""
+    """A scheme with the paper's step a, whose solve starts from the last steps' velocities."""
 
     def __init__(
         self, equation: Equation, theta: float, rtol: float, full_jacobian: bool = False

@@ -7,6 +7,7 @@ from ...common import checks
 from ...common.arrays import Complexes
 from ...common.errors import InputError
 from ...common.parallel import warn
+from ...common.read_only import read_only
 from ..equation import Equation
 from .adaptive import AdaptiveSteps
 from .control import Control, FixedSteps
@@ -16,9 +17,12 @@ from .stability import explicit_rate, stable_step
 _FIXED_STEP_RTOL = 1e-10
 _LARGEST_TURN = 0.5
 _SOLVER_SHARE = 0.1  # of an adaptive step's tolerance
+_read_only_stepper = read_only("assign sim.stepper a new stepper with that {name}")
 
 
 class Stepper(ABC):
+    """A dataclass of numbers, which a checkpoint stores by their names."""
+
     theta: float
 
     @abstractmethod
@@ -50,6 +54,7 @@ class Stepper(ABC):
         return FixedSteps(scheme, dt, batch)
 
 
+@_read_only_stepper
 @dataclass(frozen=True, kw_only=True)
 class Projection(Stepper):
     """Kim and Wilkening's Algorithm 1: step along the tangent, then normalise. First order.
@@ -57,7 +62,11 @@ class Projection(Stepper):
     Args:
         theta: From 0, which is explicit and solves nothing, to 1. From 1/2 on, exchange is stable
             at any step.
-        dt: The step. It is shortened evenly where it does not divide the time to the next output.
+        dt: The step, in seconds. It is shortened evenly where it does not divide the time to the
+            next output.
+
+    Example:
+        >>> heat_flow = llg.Projection(theta=1, dt=1e-13)
     """
 
     theta: float = 0.5
@@ -77,19 +86,24 @@ class Projection(Stepper):
         return 1 + z / (1 - self.theta * z)
 
 
+@_read_only_stepper
 @dataclass(frozen=True, kw_only=True)
 class PredictorCorrector(Stepper):
     """Kim and Wilkening's Algorithm 2: predict the half step, then rotate. Second order.
 
     Args:
-        theta: From 0 to 1. Only at 1/2 is exchange stable at any step.
-        dt: A fixed step. Without it, steps are adaptive, and the predictor also takes the
-            field along m implicitly, which keeps long steps accurate.
+        theta: How implicit the predictor is, from 0 to 1. Only at 1/2 is any step stable.
+        dt: A fixed step, in seconds. Without it, steps are adaptive, and the predictor also takes
+            the field along m implicitly, which keeps long steps accurate.
         tol: For adaptive steps, the error allowed in each, as a fraction of the change in m that
             it makes; both are root-mean-square over the magnet. The error in the mean of m
             is held to a twentieth of this.
         shortest_pulse: For adaptive steps, fields and currents are looked at this often, so that
             no pulse that lasts this long is stepped over. 0.1 ps, or 0.001 for a reduced magnet.
+
+    Example:
+        >>> accurate = llg.PredictorCorrector(tol=1e-4)
+        >>> for_temperature = llg.PredictorCorrector(dt=1e-13)
     """
 
     theta: float = 0.5

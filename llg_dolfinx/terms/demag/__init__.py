@@ -3,13 +3,14 @@ from dataclasses import dataclass
 from ...common import checks
 from ...common.errors import InputError
 from ...common.parallel import warn
-from ...magnet import Magnet
-from ..base import Field
+from ...fem.nodal_magnet import NodalMagnet
+from ..base import Field, read_only_term
 from ..local import LocalEnergy
 from ..material import Expr, Material
 from .stray_field import StrayField, expected_bytes
 
 
+@read_only_term
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Demag(LocalEnergy):
     """The stray field `H = -grad u`, with the energy density `-mu0 Ms m . H / 2`.
@@ -19,6 +20,12 @@ class Demag(LocalEnergy):
 
     Args:
         tol: The error that compression and quadrature may add to the field, over Ms.
+
+    Example:
+        >>> cube = llg.Magnet(llg.mesh.box((10, 10, 10), cell_size=5, unit=1e-9), Ms=9e5, alpha=1)
+        >>> sim = llg.Simulation(cube, [llg.Demag()], m0=(0, 0, 1))
+        >>> round(sim.energies()["demag"] / (2e-7 * np.pi * 9e5**2 * 1e-24), 4)
+        0.3333
     """
 
     tol: float = 1e-5
@@ -32,7 +39,7 @@ class Demag(LocalEnergy):
     def density(self, m: Expr, material: Material) -> Expr:
         return material.mu0 / 2 * (material.Ms * m[2]) ** 2
 
-    def fields(self, magnet: Magnet) -> list[Field]:
+    def fields(self, magnet: NodalMagnet) -> list[Field]:
         if magnet.body.dim == 2:
             warn(
                 magnet.body.comm,
@@ -43,14 +50,14 @@ class Demag(LocalEnergy):
         _refuse_periodic(magnet)
         return [StrayField(magnet, self.tol)]
 
-    def estimate(self, magnet: Magnet) -> float:
+    def estimate(self, magnet: NodalMagnet) -> float:
         if magnet.body.dim == 2:
             return 0.0
         _refuse_periodic(magnet)
         return expected_bytes(magnet)
 
 
-def _refuse_periodic(magnet: Magnet) -> None:
+def _refuse_periodic(magnet: NodalMagnet) -> None:
     if magnet.mesh.periodic:
         raise InputError(
             "Demag() cannot be used on a periodic 3D mesh, since it would leave out the "

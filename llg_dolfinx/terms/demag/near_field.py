@@ -12,7 +12,6 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...kernels.jit import compiled, inlined
-from ...kernels.simd import lanes, load, zeros_like
 from ...kernels.vec3 import Vec3, add_scaled, added, cross, dot, scaled
 
 _DEGREES = 4, 6, 8, 10, 12  # two apart
@@ -20,12 +19,10 @@ _SHORTEST_PIECE = 1e-7  # of an edge
 
 
 def _product_rule(degree: int) -> Floats:
-    """Two coordinates in S, two in T and the weight, each for four pairs of points at a time."""
+    """For each pair of points, a column of two coordinates in S, two in T and the weight."""
     points, weights = basix.make_quadrature(basix.CellType.triangle, degree)
     p, q = np.indices(2 * weights.shape).reshape(2, -1)
-    rule = np.column_stack([points[p], points[q], 4 * weights[p] * weights[q]])
-    spare = np.tile([*rule[0, :4], 0], (-len(p) % 4, 1))
-    return np.vstack([rule, spare]).reshape(-1, 4, 5).swapaxes(1, 2).ravel()
+    return np.vstack([points[p].T, points[q].T, 4 * weights[p] * weights[q]])
 
 
 def _line_rule(count: int) -> Floats:
@@ -34,7 +31,7 @@ def _line_rule(count: int) -> Floats:
 
 
 _rules = [_product_rule(degree) for degree in _DEGREES]
-_RULES, _RULE_ENDS = np.concatenate(_rules), np.cumsum([0, *map(len, _rules)])
+_RULES, _RULE_ENDS = np.hstack(_rules).copy(), np.cumsum([0, *(rule.shape[1] for rule in _rules)])
 _COARSE, _FINE = _line_rule(4), _line_rule(7)
 
 
@@ -97,13 +94,12 @@ def _gap(s: Triangle, t: Triangle, axis: Vec3) -> float:
 def _by_product_rule(s: Triangle, t: Triangle, first: int, end: int) -> float:
     offset = _minus(s.a, t.a)
     sides = _minus(s.b, s.a), _minus(s.c, s.a), _minus(t.a, t.b), _minus(t.a, t.c)
-    sums = zeros_like(_RULES)
-    for k in range(first, end, 20):
-        r = add_scaled(add_scaled(offset, load(_RULES, k), sides[0]), load(_RULES, k + 4), sides[1])
-        r = add_scaled(add_scaled(r, load(_RULES, k + 8), sides[2]), load(_RULES, k + 12), sides[3])
-        sums = sums + load(_RULES, k + 16) / _length(r)
-    a, b, c, d = lanes(sums)
-    return s.area * t.area * (a + b + c + d)
+    result = 0.0
+    for k in range(np.uint64(first), np.uint64(end)):
+        r = add_scaled(add_scaled(offset, _RULES[0, k], sides[0]), _RULES[1, k], sides[1])
+        r = add_scaled(add_scaled(r, _RULES[2, k], sides[2]), _RULES[3, k], sides[3])
+        result += _RULES[4, k] / _length(r)
+    return s.area * t.area * result
 
 
 @compiled

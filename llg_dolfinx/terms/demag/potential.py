@@ -6,7 +6,6 @@ A is the stiffness matrix with no boundary condition, and W the hypersingular op
 surface. Both depend on the body's shape alone, so they are kept with its mesh.
 """
 
-import hashlib
 from functools import partial
 
 import numpy as np
@@ -18,7 +17,7 @@ from ...common.parallel import global_any, global_rows, global_sum
 from ...common.progress import Progress
 from ...fem.body import Body
 from ...fem.nodes import Nodes
-from ...fem.scalar_solver import ScalarSolver, petsc_matrix, scalar_solver
+from ...fem.scalar_solver import RTOL, ScalarSolver, petsc_matrix, scalar_solver
 from ...kernels.random import normal_vectors
 from .hmatrix import Accuracy, HierarchicalMatrix
 from .hypersingular import Hypersingular
@@ -37,11 +36,10 @@ _BLOCK_SHARE, _QUADRATURE_SHARE = 0.02, 0.7
 
 def potential_of(body: Body, tol: float) -> "Potential":
     """Made once for each mesh, set of magnetic cells and tolerance. Collective."""
-    digest = hashlib.sha256(body.cells.tobytes() + body.nodes.x.tobytes()).digest()
-    key = Potential, tol, *body.comm.allgather(digest)
-    if key not in body.mesh.cache:
-        body.mesh.cache[key] = Potential(body, tol)
-    return body.mesh.cache[key]
+    cache, key = body.spaces.cache, (Potential, tol)
+    if key not in cache:
+        cache[key] = Potential(body, tol)
+    return cache[key]
 
 
 class Potential:
@@ -76,7 +74,10 @@ class Potential:
         product = self.matrix @ self._less_means(global_sum(self._comm, on_surface))
         source = np.zeros_like(charges)
         source[self._own] = self._less_means(product)[self._places]
-        return u1 - self._solver.solve(source, series=1)
+        # The correction need not be more accurate than u1 is.
+        squares = global_sum(self._comm, [charges @ charges, source @ source])
+        slack = min(max(np.sqrt(squares[0] / max(squares[1], 1e-300)), 1), 100)
+        return u1 - self._solver.solve(source, series=1, rtol=slack * RTOL)
 
     def _less_means(self, values: Floats) -> Floats:
         """W ignores a constant on any sheet, and puts no net charge there. So must its errors."""

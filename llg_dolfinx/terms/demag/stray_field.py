@@ -14,8 +14,8 @@ from ...common.arrays import Floats
 from ...common.parallel import global_any
 from ...fem.assembly import scale_rows
 from ...fem.gradient import Derivatives
+from ...fem.nodal_magnet import NodalMagnet
 from ...fem.operator import scalar_operator
-from ...magnet import Magnet
 from ..base import Field, StepTime, Treatment
 from .potential import potential_of
 from .surface import Surface
@@ -24,7 +24,7 @@ from .surface import Surface
 class StrayField(Field):
     treatment = Treatment.LAGGED
 
-    def __init__(self, magnet: Magnet, tol: float) -> None:
+    def __init__(self, magnet: NodalMagnet, tol: float) -> None:
         super().__init__(magnet)
         body, nodes = magnet.body, self.nodes
         self.potential = potential_of(body, tol)
@@ -55,7 +55,7 @@ class StrayField(Field):
         return h
 
 
-def expected_bytes(magnet: Magnet) -> float:
+def expected_bytes(magnet: NodalMagnet) -> float:
     """A rough fit to measured peaks, over all ranks."""
     body = magnet.body
     rows = len(Surface(body).x)

@@ -1,0 +1,111 @@
+"""The numbers that a table can hold, by name."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from ..common import checks
+from ..common.errors import InputError
+from ..common.parallel import global_any
+from ..fem.probe import Probe
+from ..mesh.core import Region
+from ..simulation.simulation import Simulation
+
+type Group = tuple[Sequence[str], Callable[[Simulation], Iterable[float]]]  # computed together
+
+OPTIONAL: dict[str, Group] = {
+    "max_torque": (["max_torque"], lambda sim: [sim.max_torque()]),
+    "dt": (["dt"], lambda sim: [sim._system.state.dt]),
+    "skyrmion_number": (["skyrmion_number"], lambda sim: [sim.skyrmion_number()]),
+    "magnetisation": (["Mx", "My", "Mz"], lambda sim: sim.magnetisation().tolist()),
+}
+
+
+class Columns:
+    """The arguments are those of `Table`."""
+
+    def __init__(
+        self,
+        columns: Sequence[str] = (),
+        regions: bool | Sequence[Region] = False,
+        probes: Sequence[Sequence[float]] = (),
+        extra: Mapping[str, Callable[[Simulation], float]] | None = None,
+    ) -> None:
+        self._optional = [columns] if isinstance(columns, str) else list(dict.fromkeys(columns))
+        for name in self._optional:
+            checks.one_of("column", name, OPTIONAL)
+        self._regions = [regions] if isinstance(regions, str) else regions
+        self._points = probes
+        if not isinstance(extra := {} if extra is None else extra, Mapping):
+            raise InputError(f'extra is {extra!r}; give a dict such as {{"name": lambda sim: 1}}')
+        for name, function in extra.items():
+            if not (isinstance(name, str) and name.strip() and name.isprintable()):
+                raise InputError(f"extra has the name {name!r}; give one line of text")
+            if not callable(function):
+                raise InputError(
+                    f"extra[{name!r}] is {function!r}; give a function of the simulation"
+                )
+        self._extra = dict(extra)
+
+    def prepare(self, sim: Simulation) -> None:
+        """Find the regions and the points in a simulation, or raise. Collective."""
+        body = sim._system.model.nodal.body
+        if self._regions is True:
+            means = [key for key in body.mesh.regions if global_any(body.comm, body.cells_of(key))]
+        else:
+            means = list(self._regions or ())
+        self._groups = [OPTIONAL[name] for name in self._optional]
+        for region in means:
+            sim.average(region)
+            self._groups.append((_vector(f"_{region}"), _mean_over(region)))
+        if len(self._points):
+            probe = Probe(body, self._points).require_inside()
+            names = [name for i in range(len(probe.points)) for name in _vector(f"_probe{i + 1}")]
+            self._groups.append((names, lambda sim: probe(sim._system.state.m).ravel().tolist()))
+        if taken := self._extra.keys() & {*self.names(sim), "Bx", "By", "Bz"}:
+            raise InputError(f"extra has the name {min(taken)!r} of a column; give another")
+        self._groups += [([name], _number(name, each)) for name, each in self._extra.items()]
+
+    def names(self, sim: Simulation) -> list[str]:
+        return [name for names, _ in self._all_groups(sim) for name in names]
+
+    def values(self, sim: Simulation, wanted: Collection[str] | None = None) -> dict[str, float]:
+        """All, or at least the wanted ones. Collective."""
+        row: dict[str, float] = {}
+        for names, compute in self._all_groups(sim):
+            if wanted is None or any(name in wanted for name in names):
+                row.update(zip(names, compute(sim), strict=True))
+        return row
+
+    def _all_groups(self, sim: Simulation) -> Iterator[Group]:
+        yield ["stage", "t"], lambda sim: [sim.stage, sim.t]
+        yield _vector(""), _mean_over(None)
+        terms = sim._system.model.terms.items()
+        yield ["E_total", *(f"E_{name}" for name, term in terms if term.has_energy)], _energies
+        yield from self._groups
+        if stage := sim._system.stages.open:
+            yield list(stage.columns), lambda _: stage.columns.values()
+
+
+def _vector(suffix: str) -> list[str]:
+    # The prefix also keeps a spreadsheet from taking a region's name for a formula or a date.
+    return [f"m{axis}{suffix}" for axis in "xyz"]
+
+
+def _mean_over(region: Region | None) -> Callable[[Simulation], list[float]]:
+    return lambda sim: sim.average(region).tolist()
+
+
+def _energies(sim: Simulation) -> list[float]:
+    energies = sim.energies().values()
+    return [sum(energies), *energies]
+
+
+def _number(name: str, function: Callable[[Simulation], float]) -> Callable[..., list[float]]:
+    def compute(sim: Simulation) -> list[float]:
+        value = np.asarray(result := function(sim))
+        if value.shape != () or value.dtype.kind not in "biuf":
+            raise InputError(f"extra[{name!r}] returned {result!r}; let it return one real number")
+        return [float(value)]
+
+    return compute

@@ -1,0 +1,170 @@
+"""The magnet and its terms, set up on the mesh."""
+
+from collections.abc import Collection, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..common import checks
+from ..common.arrays import Floats
+from ..common.errors import InputError
+from ..common.parallel import global_sum, together
+from ..fem.nodal_magnet import NodalMagnet
+from ..magnet import Magnet
+from ..mesh.core import Region
+from ..solvers.equation import Equation
+from ..terms.base import Field, StepTime, Term, Treatment
+
+
+class _Entry(NamedTuple):
+    term: Term
+    fields: list[Field]
+    constants: dict[str, Any]  # the term's attributes when its fields were made
+
+
+class Model:
+    """The owner of the magnet, the terms, and the equation that they make.
+
+    Every method that takes a time is collective, and changes nothing if it raises.
+    """
+
+    def __init__(self, magnet: Magnet) -> None:
+        self.magnet, self.nodal = magnet, _nodal(magnet)
+        self.comm = self.nodal.body.comm
+        self._entries: dict[str, _Entry] = {}
+        self._equation: Equation | None = None
+        self._weights: dict[tuple[Region | None, bool], tuple[Floats, float]] = {}
+
+    @property
+    def terms(self) -> dict[str, Term]:
+        return {name: entry.term for name, entry in self._entries.items()}
+
+    def equation(self) -> Equation:
+        """Made on first use after a change. Collective."""
+        if self._equation is None:
+            self._equation = Equation(self.nodal, self.fields())
+        return self._equation
+
+    def fields(self, name: str | None = None) -> list[Field]:
+        """One term's, or all."""
+        if name is None:
+            return [field for entry in self._entries.values() for field in entry.fields]
+        checks.one_of("term", name, self._entries)
+        return self._entries[name].fields
+
+    def add(self, terms: Iterable[Term], t: float) -> None:
+        names, terms = [*self._entries, "total"], list(terms)
+        for term in terms:
+            if not isinstance(term, Term) or not isinstance(getattr(term, "name", None), str):
+                raise InputError(
+                    f"{term!r} is not a term with a name; give one such as Exchange(A=...)"
+                )
+            if term.name in names:
+                raise InputError(
+                    f"the name {term.name!r} is taken; remove({term.name!r}) first to replace that "
+                    "term, or give this one another name= to have both"
+                )
+            names.append(term.name)
+        self._commit(self._entries | _set_up({term.name: term for term in terms}, self.nodal, t))
+
+    def remove(self, name: str) -> None:
+        checks.one_of("term", name, self._entries)
+        self._commit({key: entry for key, entry in self._entries.items() if key != name})
+
+    def set_magnet(self, magnet: Magnet, t: float) -> None:
+        """Energies are kept as they are if only the dynamics change."""
+        nodal = _nodal(magnet)
+        if nodal.body.spaces is not self.nodal.body.spaces:
+            raise InputError(
+                "the new magnet has another mesh or other magnetic cells; use replace(), or "
+                "save(path) and give that file as m0 to a new Simulation"
+            )
+        keeps_energies = nodal.has_energies_of(self.nodal)
+        stale = {k: v for k, v in self.terms.items() if not (keeps_energies and v.has_energy)}
+        self._commit(self._entries | _set_up(stale, nodal, t))
+        self.magnet, self.nodal, self._weights = magnet, nodal, {}
+
+    def edited_terms(self) -> list[str]:
+        """Those of the user's own classes that have been assigned to since they were set up."""
+        return [
+            name
+            for name, (term, _, then) in self._entries.items()
+            if any(then.get(key) is not value for key, value in _constants(term).items())
+        ]
+
+    def renew(self, names: Collection[str], t: float) -> None:
+        stale = {name: term for name, term in self.terms.items() if name in names}
+        for name, term in stale.items():
+            if term.name != name:
+                raise InputError(f"the term {name!r} was renamed; remove it, and add it again")
+        self._commit(self._entries | _set_up(stale, self.nodal, t))
+
+    def check_drives(self, t: float) -> None:
+        _check_drives(self.nodal, self.fields(), t)
+
+    def field(self, m: Floats, t: float, name: str | None = None) -> Floats:
+        """In A/m, at the owned nodes."""
+        h = np.zeros((self.nodal.body.nodes.owned, 3))
+        for field in self.fields(name):
+            field.add_to(h, m, StepTime(t))
+        return h
+
+    def energies(self, m: Floats, t: float) -> dict[str, float]:
+        shares = {
+            name: sum(field.energy(m, t) for field in fields)
+            for name, (term, fields, _) in self._entries.items()
+            if term.has_energy
+        }
+        sums = global_sum(self.comm, np.array(list(shares.values()), dtype=float))
+        return dict(zip(shares, sums.tolist(), strict=True))
+
+    def mean(self, m: Floats, region: Region | None = None, times_Ms: bool = False) -> Floats:
+        """The volume mean of m, or of Ms m. Collective."""
+        if (region, times_Ms) not in self._weights:
+            body = self.nodal.body
+            cells = np.ones(len(body.cells)) if region is None else 1.0 * body.cells_of(region)
+            volumes = body.lumped_mass(cells)
+            if (volume := global_sum(self.comm, volumes.sum())) == 0:
+                raise InputError(f"region {region!r} is not magnetic, so m has no mean there")
+            weights = body.lumped_mass(cells * self.nodal.Ms) if times_Ms else volumes
+            self._weights[region, times_Ms] = weights, volume
+        weights, volume = self._weights[region, times_Ms]
+        return global_sum(self.comm, weights @ m[: len(weights)]) / volume
+
+    def _commit(self, entries: dict[str, _Entry]) -> None:
+        self._entries, self._equation = entries, None
+
+
+def _nodal(magnet: Magnet) -> NodalMagnet:
+    if not isinstance(magnet, Magnet):
+        raise InputError(f"magnet is {magnet!r}; give llg.Magnet(mesh, Ms=..., alpha=...)")
+    return magnet._nodal
+
+
+def _set_up(terms: dict[str, Term], magnet: NodalMagnet, t: float) -> dict[str, _Entry]:
+    PETSc.garbage_cleanup(magnet.body.comm)  # in parallel, PETSc frees nothing until all ranks ask
+    entries = {}
+    # Mistakes in the others should show before a long set-up.
+    for name, term in sorted(terms.items(), key=lambda item: item[1].is_costly):
+        fields = term.fields(magnet)
+        if any(f.treatment is Treatment.IMPLICIT and f.operator is None for f in fields):
+            raise InputError(
+                f"a field of {name!r} is IMPLICIT but has no operator; make it an OperatorField, "
+                "or leave its treatment EXPLICIT"
+            )
+        _check_drives(magnet, fields, t)
+        entries[name] = _Entry(term, fields, _constants(term))
+    return {name: entries[name] for name in terms}
+
+
+def _constants(term: Term) -> dict[str, Any]:
+    return {key: value for key, value in vars(term).items() if not key.startswith("_")}
+
+
+def _check_drives(magnet: NodalMagnet, fields: Iterable[Field], t: float) -> None:
+    """Let a user's function that fails at a time do so now, on every rank."""
+    with together(magnet.body.comm):
+        for field in fields:
+            for drive in field.drives:
+                drive.at(t)
