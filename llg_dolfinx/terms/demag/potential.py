@@ -17,7 +17,7 @@ from ...common.parallel import global_any, global_rows, global_sum
 from ...common.progress import Progress
 from ...fem.body import Body
 from ...fem.nodes import Nodes
-from ...fem.scalar_solver import RTOL, ScalarSolver, petsc_matrix, scalar_solver
+from ...fem.scalar_solver import ScalarSolver, petsc_matrix, scalar_solver
 from ...kernels.random import normal_vectors
 from .hmatrix import Accuracy, HierarchicalMatrix
 from .hypersingular import Hypersingular
@@ -32,6 +32,8 @@ _ROUGHNESS = 0.3  # of a potential, in cell widths
 # Of tol: what each block may add, and the integrals' relative error. Together they leave an error
 # of about tol / 2 at the worst node, on films, wires and bulk bodies alike.
 _BLOCK_SHARE, _QUADRATURE_SHARE = 0.02, 0.7
+# An iteration's error is not a gradient, so it must stay far below the torque that relax aims at.
+_SOLVER_SHARE, _LOOSEST_SOLVE = 1e-3, 1e-8
 
 
 def potential_of(body: Body, tol: float) -> "Potential":
@@ -46,7 +48,7 @@ class Potential:
     """It keeps no reference to the body, which would keep the mesh from being freed."""
 
     def __init__(self, body: Body, tol: float) -> None:
-        self._comm = body.comm
+        self._comm, self._rtol = body.comm, min(_SOLVER_SHARE * tol, _LOOSEST_SOLVE)
         surface = Surface(body)
         refuse_overlap(body.comm, surface)
         self._own, self._places, self._sheets = surface.own, surface.places, surface.sheets
@@ -69,7 +71,8 @@ class Potential:
 
     def __call__(self, charges: Floats) -> Floats:
         """Both are at the owned nodes. Each connected body's charges must sum to zero."""
-        u1, on_surface = self._solver.solve(charges, series=0), np.zeros(len(self._sheets))
+        u1 = self._solver.solve(charges, series=0, rtol=self._rtol)
+        on_surface = np.zeros(len(self._sheets))
         on_surface[self._places] = u1[self._own]
         product = self.matrix @ self._less_means(global_sum(self._comm, on_surface))
         source = np.zeros_like(charges)
@@ -77,7 +80,7 @@ class Potential:
         # The correction need not be more accurate than u1 is.
         squares = global_sum(self._comm, [charges @ charges, source @ source])
         slack = min(max(np.sqrt(squares[0] / max(squares[1], 1e-300)), 1), 100)
-        return u1 - self._solver.solve(source, series=1, rtol=slack * RTOL)
+        return u1 - self._solver.solve(source, series=1, rtol=slack * self._rtol)
 
     def _less_means(self, values: Floats) -> Floats:
         """W ignores a constant on any sheet, and puts no net charge there. So must its errors."""
