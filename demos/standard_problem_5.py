@@ -4,7 +4,7 @@ from common import compare, parser, plot, read_table
 
 import llg_dolfinx as llg
 
-MUMAX3 = (-0.2348, -0.0945, 0.0230)  # <m> at 1 ns
+MUMAX3 = (-0.2348, -0.0945, 0.0230)  # <m> at 1 ns, on its cells of 3.125 nm
 
 
 def pushed_vortex(cell_size, outputs=()):

@@ -38,7 +38,10 @@ def test_problem_5_converges_at_second_order():
     report("problem 5 at 3.33, 2.5, 1.67 and 1.25 nm", found)
     errors = np.linalg.norm(found - limit(found[1], found[3]), axis=1)
     assert report("order", orders(errors[[0, 2]])) == pytest.approx(2, abs=0.3)
-    np.testing.assert_allclose(report("limit", limit(found[1], found[3])), sp5.MUMAX3, atol=0.003)
+    # magnum.np 2.2.0 on 32 x 32 x 4 and 40 x 40 x 4 cells, extrapolated. mumax3's is on the first.
+    grids = np.array([[-0.23411, -0.09443, 0.02290], [-0.23589, -0.09577, 0.02333]])
+    expected = grids[1] + (grids[1] - grids[0]) / ((40 / 32) ** 2 - 1)
+    np.testing.assert_allclose(report("limit", limit(found[1], found[3])), expected, atol=0.001)
 
 
 def limit(coarse, fine):
@@ -48,7 +51,7 @@ def limit(coarse, fine):
 
 @pytest.mark.serial
 def test_problem_3():
-    assert sp3.crossover(*sp3.energies(12))[0] == pytest.approx(8.47, abs=0.15)
+    assert sp3.crossover(*sp3.energies(16))[0] == pytest.approx(8.47, abs=0.1)
 
 
 @validation
