@@ -20,7 +20,7 @@ dependencies:
   - numba>=0.62
   - numpy>=2.3
   - pillow>=10
-  - pydantic>=2.7
+  - pydantic>=2.10
   - python-gmsh>=4.13
   - pyvista>=0.47
   - scipy>=1.15

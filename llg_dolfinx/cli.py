@@ -12,9 +12,15 @@ from mpi4py import MPI
 
 from . import __version__
 from .common.errors import ComputationError, InputError
-from .common.parallel import Echo, end_all_ranks, on_root, say
+from .common.parallel import Echo, end_all_ranks, on_root, say, tell, warn_of_lone_ranks
 
-_PATH = click.Path(path_type=Path)
+
+class _Path(click.Path):
+    def convert(self, *arguments: Any, **keywords: Any) -> Any:
+        return Path(str(super().convert(*arguments, **keywords))).expanduser()
+
+
+_PATH = _Path()
 _BAD_INPUT, _FAILED, _CANCELLED = 2, 1, 130
 
 
@@ -37,6 +43,7 @@ def run(case: Path, output: Path | None, resume: bool, force: bool, check: bool)
     from .cases import job
     from .cases.case import Case
 
+    warn_of_lone_ranks()
     loaded = Case(case)
     if check:
         magnet, needed = job.check(loaded)
@@ -111,7 +118,7 @@ def main() -> None:
     def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
         if str(message) not in shown and category is not Echo:
             shown.add(str(message))
-            print(f"warning: {message}", file=sys.stderr)
+            tell(f"warning: {message}", sys.stderr)
 
     warnings.showwarning = show
     if MPI.COMM_WORLD.rank > 0:
@@ -139,7 +146,7 @@ def main() -> None:
 
 def _end(message: str, status: int) -> NoReturn:
     prefix = "" if message.startswith("Usage:") else "error: "
-    end_all_ranks(lambda: print(prefix + message, file=sys.stderr), status)
+    end_all_ranks(lambda: tell(prefix + message, sys.stderr), status)
     sys.exit(status)
 
 

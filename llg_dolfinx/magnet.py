@@ -9,10 +9,11 @@ import numpy as np
 from .common import checks
 from .common.arrays import Floats
 from .common.errors import InputError
-from .common.parallel import warn
+from .common.parallel import global_max, warn
 from .common.read_only import Guarded, ReadOnlyDict
+from .common.slips import warn_of_slip
 from .fem.body import Body
-from .fem.coefficients import Scalar, on_cells, require
+from .fem.coefficients import Scalar, on_cells, pieces, require
 from .fem.nodal_magnet import NodalMagnet
 from .mesh.core import Mesh, Region, bounds
 
@@ -29,7 +30,8 @@ class Magnet(Guarded):
     """A magnetic body, which follows Gilbert's equation `dm/dt = -gamma m x H + alpha m x dm/dt`.
 
     It cannot be changed; `replace` makes a changed copy. Each constant is a number, a function of
-    x, a DOLFINx Function, or a dict of those by region. Making a magnet is collective.
+    x, a DOLFINx Function, a file, an array with one value a cell, or a dict of those by region.
+    Making a magnet is collective.
 
     Args:
         mesh: From `llg.mesh`.
@@ -152,6 +154,11 @@ class Magnet(Guarded):
     def _at_nodes(self, body: Body) -> NodalMagnet:
         _warn_of_implausible_size(body)
         Ms, alpha, gamma = self._on_cells.values()
+        for name in ("Ms", "gamma"):
+            for label, cells, _ in pieces(body, name, self._arguments[name]):
+                warn_of_slip(
+                    body.comm, label, global_max(body.comm, self._on_cells[name][cells]), name
+                )
         return NodalMagnet(body, Ms, alpha, gamma, self._arguments["pinned"])
 
 
@@ -177,6 +184,8 @@ def _kept(name: str, value: Any) -> Any:
 def _checked(body: Body, name: str, value: Scalar) -> Floats:
     values, (compare, remedy) = on_cells(body, name, value), _BOUNDS[name]
     require(body, name, values, compare(values, 0), remedy)
+    if compare is np.greater:
+        require(body, name, values, values > 1 / checks.EXTREME, "check its exponent")
     return values
 
 

@@ -9,7 +9,7 @@ from .common import checks
 from .common.arrays import Floats
 from .common.errors import InputError
 from .common.read_only import read_only
-from .formats.table import read_columns
+from .formats.table import read_columns, rounding_of_times
 
 _PADDING = 16
 
@@ -65,12 +65,24 @@ def spectrum(path: str | os.PathLike[str], column: str, *, stage: int | None = N
     stages = columns.get("stage", np.zeros(len(columns["t"])))
     rows = stages == (stages[-1] if stage is None else stage)
     t, values = columns["t"][rows], columns[column][rows]
-    gaps = np.diff(t)
-    if len(gaps) > 1 and gaps[-1] < 0.999 * gaps[0]:  # a run that was ended by stop=
-        t, values, gaps = t[:-1], values[:-1], gaps[:-1]
-    if len(t) < 8 or gaps.min() <= 0 or np.ptp(gaps) > 1e-3 * gaps.mean():
+    slack = rounding_of_times(path)[rows]
+    if _interval(t, slack) is None and len(t) > 2 and t[-1] - t[-2] < t[1] - t[0]:
+        t, values, slack = t[:-1], values[:-1], slack[:-1]  # a run that was ended by stop=
+    if len(t) < 8 or (interval := _interval(t, slack)) is None:
         raise InputError(
             f"{path}: that stage has {len(t)} rows; a spectrum needs 8 or more, evenly spaced in "
-            "time, from a run with Table(every=...)"
+            "time, from a run with Table(every=...). A spreadsheet must keep the digits of t"
         )
-    return Spectrum(*periodogram(values, 1 / gaps.mean(), "hann", nfft=_PADDING * len(t)))
+    if not np.isfinite(values).all():
+        raise InputError(f"{path}: the column {column!r} has cells with no number in that stage")
+    return Spectrum(*periodogram(values, 1 / interval, "hann", nfft=_PADDING * len(t)))
+
+
+def _interval(t: Floats, rounding: Floats) -> float | None:
+    """The time between rows, if they are evenly spaced as far as their digits tell."""
+    if len(t) < 3 or not 0 < 20 * rounding.max() < np.ptp(t):
+        return None
+    rows, slack = np.arange(len(t)), rounding + 1e-3 * np.ptp(t) / len(t)
+    line = np.polynomial.Polynomial.fit(rows, t, 1, w=1 / slack)
+    interval = float(line(1) - line(0))
+    return interval if interval > 0 and np.all(np.abs(line(rows) - t) < 1.5 * slack) else None

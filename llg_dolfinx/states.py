@@ -32,7 +32,7 @@ def read(
         name: Which vectors to take, where several could be m.
         unit: The file's unit of length in metres, if it does not say and it is not the mesh's.
     """
-    return StoredState(path, name, None if unit is None else checks.positive("unit", unit))
+    return StoredState(path, name, None if unit is None else checks.size("unit", unit))
 
 
 def uniform(direction: Point) -> State:

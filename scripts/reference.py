@@ -24,12 +24,13 @@ SECTIONS = {
     "Meshes": [
         *(f"mesh.{shape}" for shape in ("box", "rectangle", "disk", "cylinder", "sphere")),
         *(f"mesh.{source}" for source in ("ellipsoid", "from_gmsh", "read", "from_dolfinx")),
-        "mesh:Mesh with_regions",
+        "mesh:Mesh with_regions cell_centres",
     ],
     "The magnet and the simulation": [
         "Magnet reduced replace mesh Ms alpha",
         "Simulation t m magnet terms stepper stage add remove step run relax hysteresis eigenmodes"
-        " average magnetisation energies field max_torque skyrmion_number probe save mesh_report",
+        " average magnetisation energies field max_torque max_angle skyrmion_number probe save"
+        " mesh_report",
     ],
     "Initial states": [
         f"states.{name}"

@@ -96,6 +96,42 @@ def dolfin(d):
 TEXT = {write.__name__: write for write in (neutral, nmesh, vol, msh2, tecplot, dolfin)}
 
 
+def abaqus(d):
+    tags = 7 * np.arange(len(d.points)) + 3
+    text = f"** café\n*Part, name=magnet\n*Node\n{rows(tags, d.points).replace(' ', ', ')}"
+    for region, name in ((1, "cobalt"), (2, "shell")):
+        chosen = np.flatnonzero(d.regions == region)
+        text += f"*Element, type=C3D4, elset={name}\n"
+        text += rows(chosen + 1, tags[d.cells[chosen]]).replace(" ", ", ")
+    return text + "*End Part\n"
+
+
+def avs(d):
+    pairs = enumerate(zip(d.regions, rows(d.cells + 1).splitlines(), strict=True))
+    cells = "".join(f"{i + 1} {region} tet {nodes}\n" for i, (region, nodes) in pairs)
+    nodes = rows(np.arange(len(d.points)) + 1, d.points)
+    return f"# café\n{len(d.points)} {len(d.cells)} 0 0 0\n{nodes}{cells}"
+
+
+def patran(d):
+    """Its tags fill their columns."""
+
+    def packet(kind, tag, subtype, *cards):
+        head = f"{kind:2}" + "".join(f"{n:8}" for n in (tag, subtype, len(cards), *5 * [0]))
+        return "".join(f"{line}\n" for line in (head, *cards))
+
+    text, first = packet(25, 0, 0, "café") + packet(26, 0, 0, "01-Jan-20"), 10**7
+    for i, x in enumerate(d.points):
+        text += packet(1, first + i, 0, "".join(f"{v:22.15E}" for v in x), "1G       6       0")
+    for i, (region, cell) in enumerate(zip(d.regions, d.cells, strict=True)):
+        kind = f"{4:8}{0:8}{region:8}{0:8}" + 3 * f"{0:16.9E}"
+        text += packet(2, i + 1, 5, kind, "".join(f"{first + node:8}" for node in cell))
+    return text + packet(99, 0, 0)
+
+
+UNCOUNTED = {write.__name__: write for write in (abaqus, avs, patran)}
+
+
 def by_gmsh(version, binary):
     def write(d, path):
         with new_model():
@@ -138,12 +174,13 @@ def exodus(d, path):
 
     for axis, name in enumerate("xyz"):
         variable(f"coord{name}", d.points[:, axis])
-    variable("eb_prop1", np.array([1, 2], np.int32))
+    variable("eb_prop1", np.array([1, 2, 3], np.int32))
     variable("eb_names", np.array([b"cobalt", b"shell"], "S33").view("S1").reshape(2, 33))
     for region in (1, 2):
         variable(
             f"connect{region}", np.int32(d.cells[d.regions == region] + 1)
         ).elem_type = "TETRA4"
+    variable("connect3", np.array([[1, 2]], np.int32)).elem_type = "BEAM2"
     file.flush()
     path.write_bytes(content.getvalue())
     file.close()
@@ -159,7 +196,7 @@ def as_file(text):
     return lambda d, path: path.write_text(text(d), encoding="utf-8")
 
 
-WRITERS = {name: as_file(text) for name, text in TEXT.items()} | {
+WRITERS = {name: as_file(text) for name, text in (TEXT | UNCOUNTED).items()} | {
     "msh2 binary": by_gmsh(2.2, binary=1),
     "msh4": by_gmsh(4.1, binary=0),
     "msh4 binary": by_gmsh(4.1, binary=1),
@@ -171,7 +208,7 @@ WRITERS = {name: as_file(text) for name, text in TEXT.items()} | {
     "exodus": exodus,
     "nmesh.h5": nmesh_h5,
 }
-NAMED = {"vol", "msh2", "tecplot", "msh2 binary", "msh4", "msh4 binary", "med", "exodus"}
+NAMED = {"abaqus", "vol", "msh2", "tecplot", "msh2 binary", "msh4", "msh4 binary", "med", "exodus"}
 
 
 def ovf(values, version, encoding):

@@ -141,7 +141,7 @@ def test_a_case_as_windows_saves_it_with_files_beside_it(saved_as, call, tmp_pat
     (folder := tmp_path / "mes données").mkdir()
     (folder / "la pièce.VOL").write_text(samples.vol(samples.random_mesh(0, n=1)), "utf-8")
     text = "# é\n[mesh]\nfile = 'la~pièce.VOL'\nunit = 1e-9\n[magnet]\n"
-    text += "Ms = 1\nalpha = 1\nm0 = [1, 0, 0]\n"
+    text += "Ms = 1e6\nalpha = 1\nm0 = [1, 0, 0]\n"
     content = SAVED_AS[saved_as](
         text.replace("~", " " if saved_as != "tabs" else "~") + "[[stage]]\ndo = 'relax'"
     )

@@ -124,9 +124,9 @@ def test_periodic_3d_is_refused():
 @pytest.mark.partition
 @pytest.mark.parametrize("shift", [1, 0.5])
 def test_bodies_that_touch_without_sharing_nodes_are_refused(shift):
-    mesh = meshed(
-        lambda shapes: [shapes.addBox(x, x / 7 * (x < 1), 0, 1, 1, 1) for x in (0, shift)], 0.5
-    )
+    boxes = [(x, x / 7 * (x < 1), 0, 1, 1, 1) for x in (0, shift)]
+    with pytest.warns(llg.LLGWarning, match="touch or overlap"):
+        mesh = meshed(lambda shapes: [shapes.addBox(*box) for box in boxes], 0.5)
     with pytest.raises(llg.InputError, match="touch or overlap"):
         simulation(mesh)
 
@@ -134,7 +134,9 @@ def test_bodies_that_touch_without_sharing_nodes_are_refused(shift):
 @pytest.mark.partition
 @pytest.mark.parametrize("second", [(1, 0.13, 0.21, 1, 0.6, 0.6), (0.3, 0.3, 0.3, 0.4, 0.4, 0.4)])
 def test_so_are_a_body_on_anothers_face_and_one_inside_another(second):
-    mesh = meshed(lambda shapes: [shapes.addBox(*box) for box in ((0, 0, 0, 1, 1, 1), second)], 0.3)
+    boxes = (0, 0, 0, 1, 1, 1), second
+    with pytest.warns(llg.LLGWarning, match="touch or overlap"):
+        mesh = meshed(lambda shapes: [shapes.addBox(*box) for box in boxes], 0.3)
     with pytest.raises(llg.InputError, match="touch or overlap"):
         simulation(mesh)
 

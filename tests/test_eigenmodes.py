@@ -42,7 +42,7 @@ def test_kittels_frequency_of_an_ellipsoid(folder):
     assert report("Kittel over exact", mode.frequency / exact) == pytest.approx(1, abs=0.003)
     # It turns anticlockwise about the field, from the real part towards minus the imaginary one.
     mode.save(folder / "mode.vtu")
-    shape = read_file(folder / "mode.vtu").vectors
+    shape = read_file(folder / "mode.vtu").point_data
     assert (np.cross(shape["real"], -shape["imag"])[:, 2] > 0).all()
 
 

@@ -6,7 +6,6 @@ import re
 
 import dolfinx
 import gmsh
-import meshio
 import numpy as np
 import pytest
 import samples
@@ -58,7 +57,8 @@ def test_a_truncated_mesh_is_refused_or_still_right(kind, tmp_path):
     data = samples.random_mesh(3)
     samples.WRITERS[kind](data, path := tmp_path / "mesh")
     content = path.read_bytes()
-    cuts = [0, *np.random.default_rng(1).integers(len(content), size=40), *range(-12, 0)]
+    count = 8 if "vtk" in kind else 40  # each of those starts a process
+    cuts = [0, *np.random.default_rng(1).integers(len(content), size=count), *range(-count // 3, 0)]
     refused = 0
     for cut in cuts:
         path.write_bytes(content[:cut])
@@ -68,11 +68,11 @@ def test_a_truncated_mesh_is_refused_or_still_right(kind, tmp_path):
             refused += str(path) in str(error)
         else:
             assert is_same_mesh(got, data), cut
-    assert refused > 30
+    assert refused > 0.75 * count
 
 
 @pytest.mark.parametrize("saved_as", SAVED_AS)
-@pytest.mark.parametrize("kind", [*samples.TEXT, "msh4", "vtk"])
+@pytest.mark.parametrize("kind", [*samples.TEXT, *samples.UNCOUNTED, "msh4", "vtk"])
 def test_text_meshes_as_windows_and_editors_save_them(kind, saved_as, tmp_path):
     data = samples.random_mesh(4)
     samples.WRITERS[kind](data, path := tmp_path / "mesh")
@@ -148,7 +148,7 @@ def test_dolfinx_xdmf_with_tags(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", [".msh", ".msh2", ".vtk"])
-def test_second_order_cells_keep_their_corners_and_quadrilaterals_are_refused(suffix, tmp_path):
+def test_second_order_cells_keep_their_corners_and_quadrilaterals_are_split(suffix, tmp_path):
     def write(option, value):
         with new_model():
             gmsh.model.occ.addRectangle(0, 0, 0, 2, 1)
@@ -161,17 +161,9 @@ def test_second_order_cells_keep_their_corners_and_quadrilaterals_are_refused(su
     with pytest.warns(llg.LLGWarning, match="only their corners"):
         mesh = llg.mesh.read(write("Mesh.ElementOrder", 2), unit=1)
     assert llg.Magnet.reduced(mesh, alpha=1)._nodal.body.volumes.sum() == pytest.approx(2)
-    with pytest.raises(llg.InputError, match="quadrilateral cells are not supported"):
-        llg.mesh.read(write("Mesh.RecombineAll", 1), unit=1)
-
-
-@pytest.mark.parametrize("kind", ["gmsh22", "vtu", "vtk"])
-def test_a_prism_among_tetrahedra_is_refused(kind, tmp_path):
-    points = np.random.default_rng(0).random((6, 3))
-    mesh = meshio.Mesh(points, [("tetra", [[0, 1, 2, 3]]), ("wedge", [range(6)])])
-    meshio.write(tmp_path / "mesh", mesh, file_format=kind)
-    with pytest.raises(llg.InputError, match="prism cells are not supported"):
-        read_file(tmp_path / "mesh")
+    with pytest.warns(llg.LLGWarning, match="each quadrilateral was split into triangles"):
+        mesh = llg.mesh.read(write("Mesh.RecombineAll", 1), unit=1)
+    assert llg.Magnet.reduced(mesh, alpha=1)._nodal.body.volumes.sum() == pytest.approx(2)
 
 
 def test_dolfinx_xdmf_in_2d_with_edge_tags_and_two_fields(tmp_path):

@@ -55,13 +55,24 @@ def interface():
     yield from (f"case: {table}{key}" for table, keys in tables.items() for key in keys)
 
 
+def parameters(line):
+    """Those whose order matters, and those that are given by keyword only."""
+    ordered, _, keywords = line.partition("(")[2][:-1].partition("*, ")
+    return [each for each in ordered.split(", ") if each], set(keywords.split(", ")) - {""}
+
+
 def test_the_interface_is_the_stored_one():
     """A new name gets a new line there. So does a signature that gains optional arguments."""
     now, stored = set(interface()), (STORED / "interface.txt").read_text().splitlines()
     assert sorted(now.difference(stored)) == []
     for line in set(stored) - now:
-        (longer,) = (each for each in now if each.startswith(f"{line[:-1]}, "))
-        assert all("=" in added for added in longer[len(line) + 1 :].split(", "))
+        (longer,) = (each for each in now if each.startswith(line.partition("(")[0] + "("))
+        (ordered, keywords), (ordered_now, keywords_now) = parameters(line), parameters(longer)
+        assert ordered_now[: len(ordered)] == ordered
+        assert keywords <= keywords_now
+        assert all(
+            "=" in added for added in [*ordered_now[len(ordered) :], *keywords_now - keywords]
+        )
 
 
 def test_the_reference_is_that_of_the_code():

@@ -97,8 +97,8 @@ def test_a_pinned_region_holds(verb):
 
 def test_energies_of_a_2d_mesh_scale_with_its_thickness():
     magnet = llg.Magnet(grid(2, unit=1e-8), Ms=1e6, alpha=1, thickness=0.3)
-    sim = llg.Simulation(magnet, [llg.Zeeman(H=(2, 0, 0))], m0=(1, 0, 0))
-    assert sim.energies()["zeeman"] * 1e24 == pytest.approx(-MU0 * 2e6 * 0.3)
+    sim = llg.Simulation(magnet, [llg.Zeeman(H=(2e3, 0, 0))], m0=(1, 0, 0))
+    assert sim.energies()["zeeman"] * 1e24 == pytest.approx(-MU0 * 2e9 * 0.3)
 
 
 @pytest.mark.parametrize(
@@ -136,7 +136,7 @@ def test_a_wrong_unit_and_coarse_cells_are_warned_of():
 )
 def test_shapes_in_metres(shape, size, volume):
     sim = llg.Simulation(
-        llg.Magnet(shape(*size, cell_size=4e-9, unit=1), Ms=1, alpha=1), [], m0=(1, 0, 0)
+        llg.Magnet(shape(*size, cell_size=4e-9, unit=1), Ms=1e6, alpha=1), [], m0=(1, 0, 0)
     )
     report, x = sim.mesh_report(), nodal(sim)[0]
     assert report.volume / volume == pytest.approx(1, abs=0.03)

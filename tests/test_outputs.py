@@ -91,7 +91,8 @@ def test_a_signal_writes_a_checkpoint_from_which_another_partition_carries_on(fo
 
     def driven(stop_at, comm=WORLD):
         def field(t):
-            if stop_at < t < 2 * stop_at and WORLD.rank == WORLD.size - 1 and not sent:
+            is_due = stop_at < t < 2 * stop_at and sim.t > 0
+            if is_due and WORLD.rank == WORLD.size - 1 and not sent:
                 sent.append(os.kill(os.getpid(), signal.SIGTERM))
             return 0, 1e10 * t, 0
 
@@ -172,14 +173,14 @@ def test_our_outputs_start_another_mesh(name, folder):
     else:
         sim.save(path, cell_size=0.5)
     mesh = llg.mesh.box((0.02, 0.01, 0.005), cell_size=0.003, unit=1e-6)
-    x, m = nodal(llg.Simulation(llg.Magnet(mesh, Ms=1, alpha=1), [], m0=path))
+    x, m = nodal(llg.Simulation(llg.Magnet(mesh, Ms=1e6, alpha=1), [], m0=path))
     expected = sim.probe(1000 * x)
     expected /= np.linalg.norm(expected, axis=1, keepdims=True)
     np.testing.assert_allclose(m, expected, atol=0.015 if name == "m.OVF" else 1e-12)
 
 
 def test_ovf_is_zero_outside_and_comes_back_onto_a_curved_body(folder):
-    magnet = llg.Magnet(llg.mesh.cylinder(10, 2, cell_size=2, unit=1e-9), Ms=1, alpha=1)
+    magnet = llg.Magnet(llg.mesh.cylinder(10, 2, cell_size=2, unit=1e-9), Ms=1e6, alpha=1)
     llg.Simulation(magnet, [], m0=(0, 3, 4)).save(folder / "m.ovf", cell_size=0.2)
     filled = read_file(folder / "m.ovf").values.any(axis=-1)
     assert filled.mean() == pytest.approx(np.pi / 4, abs=0.01)
@@ -191,7 +192,7 @@ def test_a_state_elsewhere_is_centred_and_one_too_small_is_refused(folder):
     values = np.zeros((20, 10, 1, 3))
     values[:10, ..., 0], values[10:, ..., 1] = 8e5, 8e5
     path = written(folder / "m.omf", samples.ovf(values, 2, "Binary 4"))
-    magnet = llg.Magnet(llg.mesh.disk(10, cell_size=2, unit=1e-9), Ms=1, alpha=1)
+    magnet = llg.Magnet(llg.mesh.disk(10, cell_size=2, unit=1e-9), Ms=1e6, alpha=1)
     with pytest.warns(llg.LLGWarning, match="centres were aligned"):
         sim = llg.Simulation(magnet, [], m0=path)
     np.testing.assert_allclose(sim.probe([(-5, 0, 0), (5, 0, 0)]), np.eye(3)[:2], atol=1e-14)

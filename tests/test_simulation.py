@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import ufl
 from helpers import grid, nodal, read_table, smooth
 
 import llg_dolfinx as llg
@@ -101,9 +102,14 @@ def test_bad_values_are_refused_on_every_rank(arguments, message):
 
 
 def test_a_run_that_goes_non_finite_stops():
+    class Undefined(llg.LocalEnergy):
+        name = "undefined"
+
+        def density(self, m, material):
+            return ufl.sqrt(m[0] - 2)
+
     sim = simulation()
     sim.stepper = llg.Projection(theta=0, dt=1e-4)
-    sim.add(llg.Zeeman(H=lambda t: (1e308 * (t > 5e-4), 0, 0)))
-    sim.add(llg.Zeeman(H=lambda t: (1e308, 0, 0), name="more"))
-    with np.errstate(over="ignore"), pytest.raises(llg.ComputationError, match="no longer finite"):
+    sim.add(Undefined())
+    with pytest.raises(llg.ComputationError, match="no longer finite"):
         sim.run(1e-3)

@@ -24,6 +24,7 @@ def mean_and_error(samples):
     ("cells", "stepper"),
     [(1, llg.PredictorCorrector(dt=1e-13)), (2, llg.Projection(theta=0.5, dt=1e-13))],
 )
+@pytest.mark.filterwarnings("ignore:.*short spin waves")  # only the uniform mode counts here
 def test_small_particles_follow_the_langevin_function(cells, stepper, length):
     """Forty copies of one uneven particle, stiff enough to turn as a whole."""
     one = samples.random_mesh(0, cells)

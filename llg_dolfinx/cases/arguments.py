@@ -1,7 +1,6 @@
 """A TOML table as the keyword arguments of a Python callable, checked against its signature."""
 
 import inspect
-import math
 import re
 import types
 import typing
@@ -14,6 +13,7 @@ import pydantic
 from ..common import checks
 from ..common.errors import InputError
 from ..fem.coefficients import Scalar, Vector
+from ..fem.transfer import StoredState
 from .formula import as_constant
 
 type Keys = dict[str, tuple[Any, Any]]  # each key's annotation, and its default or `...`
@@ -73,6 +73,8 @@ def _case_type(annotation: Any) -> Any:
 
 
 def scalar(value: object) -> Any:
+    if isinstance(value, StoredState):
+        return value
     if isinstance(value, Mapping):
         return {region: scalar(part) for region, part in value.items()}
     if isinstance(value, str) and not _is_number(value):
@@ -81,6 +83,8 @@ def scalar(value: object) -> Any:
 
 
 def vector(value: object) -> Any:
+    if isinstance(value, StoredState):
+        return value
     if isinstance(value, Mapping):
         return {region: vector(part) for region, part in value.items()}
     if not isinstance(value, list) or len(value) != 3:
@@ -97,7 +101,7 @@ def vector(value: object) -> Any:
 
 
 def _number(value: object, wanted: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, int | float) or not checks.is_finite(value):
         raise InputError(_misspelt_number(value) or f"{value!r} is not {wanted}")
     return value
 

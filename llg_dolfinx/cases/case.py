@@ -86,7 +86,7 @@ class Case:
         with reading(path) as source:
             self.content = _parsed(source.text)
         with located(path):
-            sections = validated(self.content, SECTIONS)
+            sections = validated(self._with_files(self.content), SECTIONS)
             with located("[mesh]"):
                 self._make_mesh, self._regions = self._mesh(sections["mesh"])
             with located("[magnet]"):
@@ -149,13 +149,21 @@ class Case:
             return states.read(self._beside(value))
         if not isinstance(value, dict):
             return vector(value)
-        if "file" in value and isinstance(value["file"], str):
-            keys = keys_of(states.read, ["path"]) | {"file": (str, ...)}
-            arguments = validated(value, keys)
-            return states.read(self._beside(arguments.pop("file")), **arguments)
         if "type" in value and isinstance(value["type"], str):
             return _of_type(value, STATES)
         return vector(value)
+
+    def _with_files(self, value: Any, key: str = "") -> Any:
+        """With each table such as {file = "Ms.ovf"} replaced by what it stands for."""
+        if isinstance(value, list):
+            return [self._with_files(part, key) for part in value]
+        if not isinstance(value, dict) or key in ("mesh", "table"):
+            return value
+        if not isinstance(value.get("file"), str):
+            return {name: self._with_files(part, name) for name, part in value.items()}
+        with located(key):
+            arguments = validated(value, keys_of(states.read, ["path"]) | {"file": (str, ...)})
+            return states.read(self._beside(arguments.pop("file")), **arguments)
 
     def _beside(self, name: str) -> Path:
         return self.path.parent / Path(name).expanduser()

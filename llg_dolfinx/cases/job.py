@@ -6,7 +6,7 @@ import platform
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -19,8 +19,10 @@ from petsc4py import PETSc
 
 from .. import __version__
 from ..common.errors import ComputationError, InputError
-from ..common.parallel import on_root, say
+from ..common.locks import locked
+from ..common.parallel import on_root, say, warn
 from ..formats.atomic import replace_with
+from ..formats.table import first_rows
 from ..magnet import Magnet
 from ..outputs.checkpoint import Checkpoint
 from ..simulation.signals import Interrupted, deferring_signals
@@ -58,10 +60,36 @@ class Job:
 
     def run(self, resume: bool, force: bool) -> None:
         started = time.perf_counter()
-        stored = _COMM.bcast(on_root(_COMM, lambda: self._inspect_folder(resume, force)))
-        if stored:
-            self._case.m0 = (1, 0, 0)  # a file that it came from need not be there any more
-        magnet, _ = check(self._case)
+        with ExitStack() as lock:
+            # A case that is refused must leave no folder behind, so a new one is made late.
+            is_locked = _COMM.bcast(on_root(_COMM, self._folder.is_dir))
+            stored = self._claim(lock if is_locked else None, resume, force)
+            if stored:
+                self._case.m0 = (1, 0, 0)  # a file that it came from need not be there any more
+            magnet, _ = check(self._case)
+            if not is_locked:
+                stored = self._claim(lock, resume, force)
+            self._run(magnet, stored, started)
+
+    def _claim(self, lock: ExitStack | None, resume: bool, force: bool) -> dict[str, Any] | None:
+        """Lock the folder if asked to, and return the checkpoint's record, if one is resumed."""
+
+        def take() -> bool:
+            assert lock is not None
+            self._folder.mkdir(parents=True, exist_ok=True)
+            try:
+                return lock.enter_context(locked(self._folder / ".lock", wait=False))
+            except BlockingIOError:
+                raise InputError(
+                    f"another job is running in {self._folder}, which is locked until that one "
+                    "ends; wait for it, or choose another --output"
+                ) from None
+
+        if lock is not None and not _COMM.bcast(on_root(_COMM, take)):
+            warn(_COMM, f"{self._folder} cannot be locked; start no second job in it")
+        return _COMM.bcast(on_root(_COMM, lambda: self._inspect_folder(resume, force)))
+
+    def _run(self, magnet: Magnet, stored: dict[str, Any] | None, started: float) -> None:
         sim = stages.start(self._case, magnet)
         with deferring_signals():
             if stored:
@@ -111,9 +139,13 @@ class Job:
             self._write_record("interrupted")
             say("Carry on with --resume.")
             raise
-        except (ComputationError, InputError):
-            if _COMM.rank == 0:  # with no collective, since a rank may fail alone
-                self._store_record("failed")
+        except BaseException as error:
+            # With no collective, since a rank may fail alone. The disk may be what failed.
+            if _COMM.rank == 0 or not isinstance(error, ComputationError | InputError):
+                with suppress(OSError):
+                    self._store_record(
+                        "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
+                    )
             raise
         self._write_record("done")
 
@@ -147,6 +179,7 @@ class Job:
             for step in self._case.steps[started:]:
                 if step.save and (path := self._folder / step.save).exists() and not force:
                     raise InputError(f"{path} exists; save under another name, or add --force")
+            first_rows(self._folder / "table.csv", 0)
             return stored.record
         if (found := self._existing()) and not force:
             remedy = "there is no checkpoint to resume from" if resume else "carry on with --resume"
@@ -162,7 +195,6 @@ class Job:
         return found + [path for path in saved if path.exists()]
 
     def _clear_folder(self) -> None:
-        self._folder.mkdir(parents=True, exist_ok=True)
         for path in self._existing():
             path.unlink(missing_ok=True)
 

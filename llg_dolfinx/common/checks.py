@@ -1,16 +1,26 @@
 """Checks of single arguments, with messages that name the value and the remedy."""
 
 import difflib
-import math
 import numbers
+import sys
 from collections.abc import Iterable
+from typing import Any
 
 from .errors import InputError
 
+EXTREME = (
+    1e40  # the products that we form of numbers up to this, or down to its inverse, are finite
+)
+
+
+def is_finite(value: Any) -> bool:
+    """Unlike `math.isfinite`, also for a whole number beyond the floats."""
+    return bool(abs(value) <= sys.float_info.max)
+
 
 def finite(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise InputError(f"{name} is {value!r}; give a finite number")
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not is_finite(value):
+        raise InputError(f"{name} is {repr(value)[:80]}; give a finite number")
     return float(value)
 
 
@@ -18,6 +28,11 @@ def positive(name: str, value: object) -> float:
     if (number := finite(name, value)) <= 0:
         raise InputError(f"{name} is {number:g}; give a positive number")
     return number
+
+
+def size(name: str, value: object) -> float:
+    """A positive number that is safe to compute with."""
+    return between(name, positive(name, value), 1 / EXTREME, EXTREME)
 
 
 def between(name: str, value: object, low: float, high: float) -> float:

@@ -4,21 +4,24 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from types import TracebackType
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 from mpi4py import MPI
+from mpi4py.util import pkl5
 from numpy.typing import ArrayLike, NDArray
 from threadpoolctl import threadpool_limits
 
+from . import handlers
 from .errors import LLGWarning
 
 type Comm = MPI.Intracomm
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__))
+_LAUNCHED = "OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"
 _FAILURE_TAG = 30211
 _PATIENCE = 2.0  # seconds that a failed rank waits to hear whether the others failed too
 
@@ -50,6 +53,16 @@ def global_any(comm: Comm, flags: ArrayLike) -> bool:
 def global_rows(comm: Comm, rows: NDArray[Any]) -> NDArray[Any]:
     """Every rank's rows, in rank order, on every rank."""
     return np.concatenate(comm.allgather(rows))
+
+
+def gather[T](comm: Comm, part: T) -> list[T]:
+    """Every rank's part on rank 0, and none elsewhere. MPI's own gather stops at 2 GiB."""
+    return (pkl5.Intracomm(comm).gather(part) or []) if comm.size > 1 else [part]
+
+
+def scatter[T](comm: Comm, parts: Sequence[T]) -> T:
+    """This rank's part of rank 0's, of any size."""
+    return pkl5.Intracomm(comm).scatter(parts) if comm.size > 1 else parts[0]
 
 
 @contextmanager
@@ -99,7 +112,15 @@ def _wait_idly(comm: Comm) -> None:
 
 def say(text: str) -> None:
     if MPI.COMM_WORLD.rank == 0:
-        print(text, flush=True)
+        tell(text, sys.stdout)
+
+
+def tell(text: str, stream: TextIO) -> None:
+    """Print a line. A pipe or a terminal that has closed is no reason to lose a run."""
+    try:
+        print(text, file=stream, flush=True)
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 class Echo(LLGWarning):
@@ -152,5 +173,20 @@ def _prepare_rank() -> None:
     threadpool_limits(1, user_api="blas")
 
 
+def warn_of_lone_ranks() -> None:
+    """A launcher from another MPI starts many programs that each take themselves for rank 0."""
+    for name in _LAUNCHED if MPI.COMM_WORLD.size == 1 else ():
+        if (count := os.environ.get(name, "")).isdecimal() and int(count) > 1:
+            warn(
+                MPI.COMM_WORLD,
+                f"the launcher started {count} processes ({name}), but this one is alone as rank "
+                "0, so each does all the work and writes the same files; use the mpirun of "
+                "mpi4py's own MPI, or srun --mpi=pmi2",
+            )
+            return
+
+
+handlers.keep_from_petsc()
+handlers.restore()
 if MPI.COMM_WORLD.size > 1:
     _prepare_rank()

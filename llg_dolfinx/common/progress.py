@@ -6,7 +6,7 @@ from typing import Self
 
 from tqdm import tqdm
 
-from .parallel import Comm
+from .parallel import Comm, tell
 
 _QUIET_SECONDS = 2.0
 _SECONDS_BETWEEN_LINES = 10.0
@@ -17,7 +17,7 @@ class _Lines:
 
     def write(self, text: str) -> None:
         if text := text.strip():
-            print(text, file=sys.stderr, flush=True)
+            tell(text, sys.stderr)
 
     def flush(self) -> None:
         pass

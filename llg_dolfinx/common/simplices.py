@@ -28,6 +28,13 @@ def edge_lengths(corners: Floats) -> Floats:
     return np.sqrt([np.einsum("ca,ca->c", edge, edge) for edge in edges])
 
 
+def cell_quality(corners: Floats) -> Floats:
+    """Each cell's volume over that of a regular one with the same root-mean-square edge."""
+    dim, squares = corners.shape[1] - 1, np.mean(edge_lengths(corners) ** 2, axis=0)
+    regular = math.sqrt((dim + 1) / 2**dim) / math.factorial(dim)
+    return cell_volumes(corners) / (regular * squares ** (dim / 2))
+
+
 def refuse_degenerate_cells(comm: Comm, corners: Floats) -> None:
     dim = corners.shape[1] - 1
     sound = cell_volumes(corners) > _FLATTEST * edge_lengths(corners).max(axis=0) ** dim

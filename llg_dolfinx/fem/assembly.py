@@ -7,6 +7,7 @@ from scipy import sparse
 
 from ..common.arrays import Floats
 from ..common.parallel import global_sum
+from .forms import compiled_form
 from .nodes import Nodes
 from .operator import Product
 
@@ -23,7 +24,7 @@ def assemble_vector(nodes: Nodes, form: dolfinx.fem.Form) -> Floats:
 
 def assemble_matrix(nodes: Nodes, form: ufl.Form) -> sparse.csr_array:
     """A scalar bilinear form, as an (owned, local) matrix."""
-    local = dolfinx.fem.assemble_matrix(dolfinx.fem.form(form))
+    local = dolfinx.fem.assemble_matrix(compiled_form(form))
     return _fold(nodes, local, local.data)
 
 
@@ -34,7 +35,7 @@ def assemble_products(
     row, column = (dolfinx.fem.Constant(scalars.mesh, np.zeros(3)) for _ in range(2))
     test, trial = bilinear.arguments()
     along = {test: ufl.TestFunction(scalars) * row, trial: ufl.TrialFunction(scalars) * column}
-    form = dolfinx.fem.form(ufl.replace(bilinear, along))
+    form = compiled_form(ufl.replace(bilinear, along))
     local = dolfinx.fem.create_matrix(form)
 
     def block(test_direction: Floats, trial_direction: Floats) -> Floats:

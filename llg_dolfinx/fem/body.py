@@ -10,10 +10,11 @@ from scipy import sparse
 
 from ..common.arrays import Flags, Floats
 from ..common.errors import InputError
-from ..common.parallel import global_any
+from ..common.parallel import gather, global_any
 from ..formats.data import MeshData
 from ..mesh.core import Mesh, Region, cell_corners, cells_of
 from .assembly import assemble_matrix, assemble_vector
+from .forms import compiled_form
 from .spaces import spaces_on
 
 
@@ -72,7 +73,7 @@ class Body:
         """The integral of weight * phi_i, by the vertex rule."""
         at_vertices = self.dx(metadata={"quadrature_rule": "vertex", "quadrature_degree": 1})
         form = self.cell_function(weight) * ufl.TestFunction(self.scalars) * at_vertices
-        return assemble_vector(self.nodes, dolfinx.fem.form(form))[:, 0].copy()
+        return assemble_vector(self.nodes, compiled_form(form))[:, 0].copy()
 
     def mass(self, weight: Floats) -> sparse.csr_array:
         """The integral of weight * phi_i * phi_j."""
@@ -93,13 +94,13 @@ class Body:
             points,
             cells.reshape(-1, self.dim + 1),
             regions=self.mesh.cell_regions[self.cells[: self.owned_cells]],
-            vectors={name: array[self.nodes.of_dof[dofs]] for name, array in values.items()},
+            point_data={name: array[self.nodes.of_dof[dofs]] for name, array in values.items()},
             unit=self.mesh.unit,
         )
 
     def gather(self, values: dict[str, Floats]) -> MeshData | None:
         """The whole body, on rank 0."""
-        pieces = self.comm.gather(self.piece(values))
+        pieces = gather(self.comm, self.piece(values))
         return MeshData.joined(pieces).welded() if pieces else None
 
     def function(self, name: str, values: Floats) -> dolfinx.fem.Function:

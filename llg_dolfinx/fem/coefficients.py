@@ -1,6 +1,8 @@
 """What a user may give as a constant, and its values on cells and at nodes."""
 
 import inspect
+import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -8,18 +10,22 @@ import dolfinx
 import numpy as np
 
 from ..common.arrays import Flags, Floats
+from ..common.checks import EXTREME
 from ..common.errors import InputError
 from ..common.parallel import global_any, together
 from ..common.simplices import position
 from ..mesh.core import Region
 from .body import Body
+from .transfer import StoredState
 
-type Piece[T] = T | Callable[..., Any] | dolfinx.fem.Function
+type File = str | os.PathLike[str] | StoredState
+type Piece[T] = T | Callable[..., Any] | dolfinx.fem.Function | Floats | File
 type Varying[T] = Piece[T] | Mapping[Region, Piece[T]]
 type Scalar = Varying[float]
 type Vector = Varying[Sequence[float] | Floats]
 type Shape = tuple[int, ...]
 
+_SUFFIX = r"\.[a-df-zA-DF-Z]\w*$|\.[eE][a-zA-Z]*$|/"  # that tells a file from a quoted number
 _AT_POINTS = (
     " for each point of x, which has shape (3, n); a function of time must name its argument t"
 )
@@ -43,6 +49,36 @@ def pieces(body: Body, name: str, value: Any) -> list[tuple[str, Flags, Any]]:
             f"magnetic region (the mesh has {', '.join(map(repr, regions))})"
         )
     return [part for part in parts if global_any(body.comm, part[1])]
+
+
+def as_function(
+    body: Body, name: str, value: Any, shape: Shape, smooth: bool = False
+) -> dolfinx.fem.Function | None:
+    """A Function, a file, or an array with a value for each cell, as a Function. Collective."""
+    if isinstance(value, dolfinx.fem.Function):
+        return value
+    if isinstance(value, np.ndarray) and value.ndim == len(shape) + 1:
+        topology = body.mesh.dolfinx.topology
+        wanted = topology.index_map(body.dim).size_global, *shape
+        if value.shape != wanted or value.dtype.kind not in "iuf":
+            raise InputError(
+                f"{name} is an array of shape {value.shape} and type {value.dtype}; give real "
+                f"numbers of shape {wanted}, in the order of mesh.cell_centres()"
+            )
+        return body.cell_function(value[topology.original_cell_index[body.cells]])
+    if isinstance(value, os.PathLike) or (isinstance(value, str) and re.search(_SUFFIX, value)):
+        value = StoredState(value, name=None, unit=None)
+    if not isinstance(value, StoredState):
+        return None
+    try:
+        values, on_cells = value.as_field(body, name.split("[")[0], shape, smooth)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    if on_cells:
+        return body.cell_function(values)
+    function = dolfinx.fem.Function(body.vectors if shape else body.scalars)
+    function.x.array[:] = body.nodes.with_ghosts(values)[body.nodes.of_dof].ravel()
+    return function
 
 
 def variables(name: str, value: Any, optional_time: bool = False) -> tuple[str, ...]:
@@ -75,7 +111,7 @@ def as_values(name: str, value: Any, shape: Shape, points: Floats | None = None)
         if len(parts) != np.prod(shape) or any(isinstance(p, str | None) for p in parts):
             raise TypeError
         columns = [np.broadcast_to(np.asarray(part, dtype=float), count) for part in parts]
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         shown = f"of shape {value.shape}" if isinstance(value, np.ndarray) else repr(value)[:80]
         each = "" if points is None else _AT_POINTS
         raise InputError(f"{name} is {shown}; give {wanted}{each}") from None
@@ -84,6 +120,8 @@ def as_values(name: str, value: Any, shape: Shape, points: Floats | None = None)
         bad = np.argwhere(~np.isfinite(values))[0]
         where = f"{value}" if points is None else f"not finite at {position(points[bad[0]])}"
         raise InputError(f"{name} is {where}; give finite values")
+    if (largest := np.abs(values).max(initial=0)) > EXTREME:
+        raise InputError(f"{name} reaches {largest:g}, which is too large; check its exponent")
     return values
 
 
@@ -91,8 +129,8 @@ def on_cells(body: Body, name: str, value: Any, shape: Shape = ()) -> Floats:
     """A constant's value at the centre of each magnetic cell."""
     values = np.zeros((len(body.cells), *shape))
     for label, cells, part in pieces(body, name, value):
-        if isinstance(part, dolfinx.fem.Function):
-            values[cells] = cell_samples(body, label, part, ("DG", 0, shape))[cells, 0]
+        if (function := as_function(body, label, part, shape)) is not None:
+            values[cells] = cell_samples(body, label, function, ("DG", 0, shape))[cells, 0]
             continue
         centres = body.corners()[cells].mean(axis=1) if callable(part) else None
         with together(body.comm):
@@ -106,9 +144,9 @@ def at_nodes(body: Body, name: str, value: Any, shape: Shape) -> Floats:
     values = np.zeros((nodes.owned, *shape))
     for label, cells, part in pieces(body, name, value):
         chosen = body.nodes_of(cells)
-        if isinstance(part, dolfinx.fem.Function):
+        if (function := as_function(body, label, part, shape, smooth=True)) is not None:
             at_dofs = np.zeros((len(nodes.of_dof), *shape))
-            at_dofs[body.scalars.dofmap.list] = cell_samples(body, label, part, ("P", 1, shape))
+            at_dofs[body.scalars.dofmap.list] = cell_samples(body, label, function, ("P", 1, shape))
             values[chosen] = nodes.from_dofs(at_dofs)[: nodes.owned][chosen]
             continue
         with together(body.comm):
@@ -131,7 +169,7 @@ def cell_samples(
     values = samples.x.array.reshape(-1, *shape)[samples.function_space.dofmap.list]
     values = values if domain is body.domain else values[body.cells]
     if global_any(body.comm, ~np.isfinite(values)):
-        raise InputError(f"{name} is a Function with values that are not finite; give finite ones")
+        raise InputError(f"{name} has values that are not finite; give finite ones")
     return values
 
 

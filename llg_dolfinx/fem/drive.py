@@ -12,7 +12,8 @@ from ..common.parallel import global_max, together
 from ..kernels.jit import compiled
 from .assembly import assemble_vector, scale_rows
 from .body import Body
-from .coefficients import Shape, as_values, cell_samples, pieces, variables
+from .coefficients import Shape, as_function, as_values, cell_samples, pieces, variables
+from .forms import compiled_form
 
 
 class Drive:
@@ -40,8 +41,9 @@ class Drive:
         self._comm, self._name, self._signed = body.comm, name, signed
         self._gain = strength * global_max(body.comm, body.lumped_mass(np.abs(weight)) / divisor)
         for label, cells, part in pieces(body, name, value):
-            if isinstance(part, dolfinx.fem.Function):
-                self._steady += _load(body, label, part, shape, weight * cells) / divisor[:, None]
+            if (function := as_function(body, label, part, shape, smooth=True)) is not None:
+                load = _load(body, label, function, shape, weight * cells)
+                self._steady += load / divisor[:, None]
                 continue
             formula = _Formula(body, label, part, shape, cells, weight, divisor)
             if formula.in_time:
@@ -127,7 +129,7 @@ def _load(
     copy.x.array.reshape(-1, *shape)[copy.function_space.dofmap.list] = samples
     test = ufl.TestFunction(body.vectors if shape else body.scalars)
     form = body.cell_function(weight) * ufl.inner(copy, test) * body.dx
-    return assemble_vector(body.nodes, dolfinx.fem.form(form))
+    return assemble_vector(body.nodes, compiled_form(form))
 
 
 @compiled

@@ -1,148 +1,105 @@
-"""A state's values at the nodes of another mesh."""
+"""A state, or another field from a file, at the nodes or the cells of a mesh."""
 
 import os
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..common.arrays import Floats
 from ..common.errors import InputError
-from ..common.parallel import on_root, warn
-from ..common.simplices import barycentric, position
-from ..formats.data import GridData, MeshData
+from ..common.parallel import gather, on_root, scatter, warn
+from ..formats.data import STATE, GridData, MeshData, Shape
+from ..formats.sampling import Data, aligned, from_grid, from_mesh, interpolated, located
 from .body import Body
-
-_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
-_OVERHANG = 0.05  # how far a mesh may stick out of a state, as a fraction of its size
-_SPECK = 0.01
-_CANDIDATES = 24
-_BATCH = 20_000
 
 
 @dataclass(frozen=True)
 class StoredState:
-    """A state in a file, which rank 0 reads once there is a magnet to put it on."""
+    """An array in a file, which rank 0 reads once there is a magnet to put it on."""
 
     path: str | os.PathLike[str]
     name: str | None
     unit: float | None
 
     def on(self, body: Body) -> Floats:
-        """Its vectors at the owned nodes. Collective."""
+        """Its vectors at the owned nodes, as a state. Collective."""
+        return transferred(self._read(body), body, str(self.path), self.name, self.unit)
 
-        def read() -> MeshData | GridData:
+    def as_field(self, body: Body, role: str, shape: Shape, smooth: bool) -> tuple[Floats, bool]:
+        """Its values as they are, and whether they are on the cells or the owned nodes. Collective.
+
+        Args:
+            role: The constant that it gives, whose name the array may have.
+            smooth: Interpolate a grid, where a material's constant would take the nearest cell.
+        """
+        data, likely = self._read(body), f"{re.escape(role)}(_|$)"
+
+        def choose() -> tuple[Data, Floats, bool]:
+            assert data is not None
+            if isinstance(data, MeshData):
+                return data, *data.chosen(self.name, shape, likely)
+            grid = data.chosen(self.name, shape, likely)
+            if (role, grid.value_unit) in (("B", "A/m"), ("H", "T")):
+                raise InputError(f"it is in {grid.value_unit}; give it as {'BH'[role == 'B']}")
+            return grid, grid.values, not smooth
+
+        chosen = on_root(body.comm, lambda: _labelled(str(self.path), choose))
+        on_cells = body.comm.bcast(chosen and chosen[2])
+
+        def sample(x: Floats) -> tuple[Floats, str]:
+            assert chosen is not None
+            source, x, note = aligned(chosen[0], self.unit, x, body.mesh.unit)
+            if isinstance(source, GridData):
+                return interpolated(source, source.values, x, order=int(smooth)), note
+            cells, weights = located(source.points, source.cells, x)
+            if on_cells:
+                return chosen[1][cells], note
+            return np.einsum("pc,pc...->p...", weights, chosen[1][source.cells[cells]]), note
+
+        x = body.corners().mean(axis=1) if on_cells else body.nodes.x[: body.nodes.owned]
+        return _sampled_on_root(body, str(self.path), x, sample), on_cells
+
+    def _read(self, body: Body) -> Data | None:
+        def read() -> Data:
             from ..formats.detect import read_file
 
             return read_file(self.path)
 
-        return transferred(on_root(body.comm, read), body, str(self.path), self.name, self.unit)
+        return on_root(body.comm, read)
 
 
 def transferred(
-    data: MeshData | GridData | None,
-    body: Body,
-    label: str,
-    name: str | None = None,
-    unit: float | None = None,
+    data: Data | None, body: Body, label: str, name: str | None = None, unit: float | None = None
 ) -> Floats:
     """Rank 0's state, from a file or from `Body.gather`, at a body's owned nodes. Collective."""
-    parts = body.comm.gather(body.nodes.x[: body.nodes.owned])
 
-    def interpolate() -> tuple[list[Floats], str]:
-        assert parts is not None
+    def sample(x: Floats) -> tuple[Floats, str]:
         assert data is not None
-        try:
-            values, note = _sample(data, name, unit, np.concatenate(parts), body.mesh.unit)
-        except InputError as error:
-            raise InputError(f"{label}: {error}") from None
-        return np.split(values, np.cumsum([len(part) for part in parts[:-1]], dtype=int)), note
+        source = data.chosen(name, (3,), STATE) if isinstance(data, GridData) else data
+        source, x, note = aligned(source, unit, x, body.mesh.unit)
+        if isinstance(source, GridData):
+            return from_grid(source, x), note
+        return from_mesh(source, source.magnetisation(name), x), note
 
-    values, note = on_root(body.comm, interpolate) or (None, "")
-    if note := body.comm.bcast(note):
+    return _sampled_on_root(body, label, body.nodes.x[: body.nodes.owned], sample)
+
+
+def _labelled[T](label: str, work: Callable[[], T]) -> T:
+    try:
+        return work()
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+
+
+def _sampled_on_root(
+    body: Body, label: str, x: Floats, sample: Callable[[Floats], tuple[Floats, str]]
+) -> Floats:
+    """`sample` gives the values at all ranks' points, and a warning if there is one."""
+    parts = gather(body.comm, x)
+    found = on_root(body.comm, lambda: _labelled(label, lambda: sample(np.concatenate(parts))))
+    if note := body.comm.bcast(found and found[1]):
         warn(body.comm, f"{label}: {note}")
-    return body.comm.scatter(values)
-
-
-def _sample(
-    data: MeshData | GridData, name: str | None, given_unit: float | None, x: Floats, unit: float
-) -> tuple[Floats, str]:
-    if isinstance(data, GridData):
-        if not (own_unit := given_unit or _METRES.get(data.length_unit)):
-            raise InputError(f"its unit of length is {data.length_unit!r}; give unit=")
-        box, slack = np.array([data.corner, data.corner + data.size]), data.step
-    else:
-        own_unit = given_unit or data.unit or unit
-        box, slack = np.array([data.points.min(axis=0), data.points.max(axis=0)]), np.zeros(3)
-    x, note = _placed(x * unit / own_unit, box, slack)
-    if isinstance(data, GridData):
-        return _from_grid(data, x), note
-    return _from_mesh(data, data.magnetisation(name), x), note
-
-
-def _placed(x: Floats, box: Floats, slack: Floats) -> tuple[Floats, str]:
-    """Positions in the state's frame: its own origin if the mesh then fits, or else its centre."""
-    low, high = x.min(axis=0), x.max(axis=0)
-    x = np.where((high == low) | (box[0] == box[1]), box.mean(axis=0), x)  # either may be flat
-    low, high = x.min(axis=0), x.max(axis=0)
-    slack = np.maximum(slack, _OVERHANG * (box[1] - box[0])) + 1e-9 * np.ptp(box)
-    places = (
-        f"in its units the state spans {position(box[0])} to {position(box[1])}, and the mesh "
-        f"{position(low)} to {position(high)}"
-    )
-    if np.all((low >= box[0] - slack) & (high <= box[1] + slack)):
-        is_speck = np.max(high - low) < _SPECK * np.max(box[1] - box[0])
-        return x, f"{places}, a tiny part of it; check the units" if is_speck else ""
-    if np.any(high - low > box[1] - box[0] + 2 * slack):
-        raise InputError(f"the mesh does not fit in the state: {places}; check the units")
-    return x + box.mean(axis=0) - (low + high) / 2, f"{places}, so their centres were aligned"
-
-
-def _from_grid(grid: GridData, x: Floats) -> Floats:
-    from scipy import ndimage
-
-    lengths = np.linalg.norm(grid.values, axis=-1)
-    if not lengths.any():
-        raise InputError("every vector in it is zero")
-    # Cells outside the magnet hold zero; they take the nearest direction inside it.
-    nearest = tuple(ndimage.distance_transform_edt(lengths == 0, grid.step, False, True))
-    directions = np.moveaxis(grid.values[nearest] / lengths[nearest][..., None], -1, 0)
-    indices = ((x - grid.corner) / grid.step - 0.5).T
-    linear, closest = (
-        np.column_stack(
-            [
-                ndimage.map_coordinates(part, indices, order=order, mode="nearest")
-                for part in directions
-            ]
-        )
-        for order in (1, 0)
-    )
-    return np.where(np.linalg.norm(linear, axis=1, keepdims=True) > 1e-6, linear, closest)
-
-
-def _from_mesh(data: MeshData, m: Floats, x: Floats) -> Floats:
-    """Linear in the best of the cells nearby. A point just outside takes that cell's edge."""
-    from scipy.spatial import KDTree
-
-    if not np.isfinite(m).all():
-        raise InputError("it holds vectors that are not finite")
-    magnetic = np.flatnonzero(m.any(axis=1))
-    cells = data.cells[m.any(axis=1)[data.cells].all(axis=1)]
-    dim = cells.shape[1] - 1
-    cells = cells[np.linalg.det(np.diff(data.points[cells][..., :dim], axis=1)) != 0]
-    if not len(cells) or (dim == 2 and np.ptp(data.points[:, 2]) > 1e-9 * np.ptp(data.points)):
-        raise InputError("it holds no state on tetrahedra, or on triangles in an xy plane")
-    distances, nearest = KDTree(data.points[magnetic]).query(x)
-    values = m[magnetic[nearest]]
-    between = np.flatnonzero(distances > 1e-12 * np.ptp(data.points))
-    centres = KDTree(data.points[cells].mean(axis=1)) if len(between) else None
-    count = min(_CANDIDATES, len(cells))
-    for start in range(0, len(between), _BATCH):
-        assert centres is not None
-        batch = between[start : start + _BATCH]
-        near = cells[centres.query(x[batch], count)[1].reshape(len(batch), count)]
-        corners = data.points[near.reshape(-1, cells.shape[1])]
-        weights = barycentric(corners, x[batch].repeat(count, axis=0)).reshape(near.shape)
-        best = np.arange(len(batch)), weights.min(axis=2).argmax(axis=1)
-        linear = np.einsum("pc,pca->pa", weights[best].clip(0), m[near[best]])
-        values[batch] = np.where(linear.any(axis=1, keepdims=True), linear, values[batch])
-    return values
+    ends = np.cumsum([len(part) for part in parts[:-1]], dtype=int)
+    return scatter(body.comm, np.split(found[0], ends) if found else [])

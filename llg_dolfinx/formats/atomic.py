@@ -6,6 +6,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
+from ..common.errors import InputError
+
+
+def make_room_for(path: Path) -> None:
+    """Make its folder, or say why it cannot be written."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {path.parent}: {error.strerror}") from None
+    if path.is_dir() or not os.access(path.parent, os.W_OK):
+        raise InputError(f"cannot write {path}; give a file in a writable folder")
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..common.errors import InputError
 from .data import MeshData
-from .source import Source
+from .source import Source, require_unpackable
 
 VERSION = 2
 _FORMAT = "llg_dolfinx checkpoint"
@@ -56,13 +56,15 @@ def write(file: IO[bytes], stored: Stored) -> None:
     np.savez(
         file,
         record=np.frombuffer(json.dumps(record).encode(), np.uint8),
-        m=mesh.vectors["m"],
+        m=mesh.point_data["m"],
         **arrays,
     )
 
 
 def read(source: Source) -> Stored:
     with np.load(io.BytesIO(source.content), allow_pickle=False) as archive:
+        entries = archive.zip.infolist()
+        require_unpackable(sum(entry.file_size for entry in entries if entry.compress_type))
         record = json.loads(archive["record"].tobytes()) if "record" in archive else {}
         if record.get("format") != _FORMAT:
             raise InputError("it is not a checkpoint of llg_dolfinx")
@@ -79,7 +81,7 @@ def read(source: Source) -> Stored:
         arrays["cells"],
         arrays["regions"],
         names=record["region_names"],
-        vectors={"m": arrays["m"]},
+        point_data={"m": arrays["m"]},
         unit=record["unit"],
         t=record["t"],
     )

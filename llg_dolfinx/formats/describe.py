@@ -1,26 +1,31 @@
 """What a file holds, in its own units."""
 
+import math
 from typing import Any
 
 import numpy as np
 
+from ..common.errors import InputError
 from ..common.simplices import cell_volumes, edge_lengths
-from .data import GridData, MeshData
+from .data import STATE, GridData, MeshData
 
 
 def describe(data: MeshData | GridData) -> dict[str, Any]:
     if isinstance(data, GridData):
+        count = data.stored or math.prod(data.values.shape[:3])
         return {
             "grid": list(data.values.shape[:3]),
             "cell_size": data.step.tolist(),
             "bounds": [data.corner.tolist(), (data.corner + data.size).tolist()],
             "length_unit": data.length_unit,
-            "mean": data.values.mean(axis=(0, 1, 2)).tolist(),
+            "mean": (data.values.sum(axis=(0, 1, 2)) / count).tolist(),
             "value_unit": data.value_unit,
+            "arrays": list(data.arrays),
         }
     corners = data.points[data.cells]
     volumes, lengths = cell_volumes(corners), edge_lengths(corners)
     ids, region = np.unique(data.regions, return_inverse=True)
+    arrays = data.cell_data | data.point_data
     name_of = {id_: name for name, id_ in data.names.items()}
     names = [name_of.get(id_, str(id_)) for id_ in ids.tolist()]
     return {
@@ -31,6 +36,17 @@ def describe(data: MeshData | GridData) -> dict[str, Any]:
         "regions": dict(zip(names, np.bincount(region, volumes).tolist(), strict=True)),
         "bounds": [data.points.min(axis=0).tolist(), data.points.max(axis=0).tolist()],
         "edges": [float(lengths.min()), float(lengths.max())],
-        "vectors": list(data.vectors),
+        "vectors": [name for name, values in arrays.items() if values.ndim > 1],
+        "scalars": [name for name, values in arrays.items() if values.ndim == 1],
+        "mean": _mean_state(data),
         "notes": list(data.notes),
     }
+
+
+def _mean_state(data: MeshData) -> list[float]:
+    """The plain mean of the stored vectors that look like m, if there are such."""
+    try:
+        mean = data.chosen(None, (3,), STATE)[0].mean(axis=0)
+    except InputError:
+        return []
+    return mean.tolist() if np.isfinite(mean).all() else []

@@ -3,14 +3,18 @@
 import errno
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from zipfile import BadZipFile
 
 from ..common.errors import InputError
 from . import (
+    abaqus,
+    avs,
     checkpoint,
     dolfin,
+    dump,
     exodus,
     hdf5,
     med,
@@ -18,20 +22,23 @@ from . import (
     netgen,
     nmag,
     ovf,
+    patran,
     tecplot,
     vtk,
-    vtk_legacy,
+    with_gmsh,
     xdmf,
 )
 from .data import GridData, MeshData
-from .source import CUT_SHORT, Source
+from .source import Source
 
 type Reader = Callable[[Source], MeshData | GridData]
 
 _KNOWN = (
-    "Gmsh, XDMF, VTU, VTK, MED, Exodus, Netgen, Nmag, DOLFIN XML, Tecplot text, OVF, and "
-    "llg_dolfinx's checkpoints and snapshots"
+    "Gmsh, XDMF, VTK, MED, Exodus, Netgen, Nmag, DOLFIN XML, Tecplot text, Abaqus, AVS, Universal, "
+    "Nastran, Patran, OVF, mumax3's dump, and llg_dolfinx's checkpoints and snapshots"
 )
+_UNREADABLE = "it could not be read: it is cut short, or uses something that is not supported"
+_OPENING = 1 << 16  # bytes; Nastran and Abaqus files may open with pages of comments
 _COMMENTS = rb"(?:\s*#[^\r\n]*[\r\n])*\s*"
 
 
@@ -48,27 +55,44 @@ _BY_OPENING: list[tuple[bytes, Reader]] = [
     (rb"\A" + hdf5.SIGNATURE, _read_hdf5),
     (rb"\ACDF[\x01\x02]", exodus.read),
     (rb"\APK\x03\x04", lambda source: checkpoint.read(source).mesh),
-    (rb"(?i)\A\s*#\s*OOMMF", ovf.read),
+    (rb"\A#dump002", dump.read),
+    (rb"(?i)\A(\s*##[^\r\n]*[\r\n])*\s*#\s*OOMMF", ovf.read),
     (rb"(?m)^\s*\$MeshFormat", msh.read),
-    (rb"<VTKFile[^>]*Collection", lambda source: read_file(vtk.frames_of(source)[-1])),
+    (rb"<VTKFile[^>]*Collection", lambda source: read_frame(vtk.frames_of(source)[-1])),
     (rb"<VTKFile", vtk.read),
-    (rb"\A#\s*vtk\s+DataFile", vtk_legacy.read),
+    (rb"\A#\s*vtk\s+DataFile", vtk.read_legacy),
     (rb"<Xdmf", xdmf.read),
     (rb"<dolfin", dolfin.read),
     (rb"\A\s*#\s*PYFEM", nmag.read_text),
     (rb"\A" + _COMMENTS + rb"mesh3d", netgen.read_vol),
     (rb"(?i)\A" + _COMMENTS + rb"(TITLE|VARIABLES|FILETYPE)\s*=", tecplot.read),
     (rb"\A" + _COMMENTS + rb"\d+[ \t]*[\r\n]\s*[-+.\d]", netgen.read_neutral),
+    (rb"\A\s*2[56]([ \t]+\d+){8}[ \t]*[\r\n]", patran.read),
+    (rb"\A" + _COMMENTS + rb"\d+([ \t]+\d+){4}[ \t]*[\r\n]", avs.read),
+    (rb"\A\s*-1[ \t]*[\r\n]\s*\d+[ \t]*[\r\n]", with_gmsh.read_universal),
+    (rb"(?i)(\A|[\r\n])\s*\*(NODE|PART|HEADING)\b", abaqus.read),
+    (rb"(?i)(\A|[\r\n])(BEGIN BULK|GRID[*, \t]+\d)", with_gmsh.read_nastran),
 ]
 
 
 def read_file(path: str | os.PathLike[str]) -> MeshData | GridData:
     with reading(path) as source:
         for pattern, reader in _BY_OPENING:
-            if re.search(pattern, source.content[:4096]):
+            if re.search(pattern, source.content[:_OPENING]):
                 return reader(source)
+        if with_gmsh.geometry_kind(source):
+            raise InputError("it is a geometry, with no cells yet; read it with a cell_size")
         problem = "its format is not known" if source.content.strip() else "it is empty"
         raise InputError(f"{problem}; the formats read are {_KNOWN}")
+
+
+def read_frame(parts: Sequence[Path]) -> MeshData | GridData:
+    """One step of a series, whose parts are joined."""
+    pieces = [read_file(path) for path in parts]
+    meshes = [piece for piece in pieces if isinstance(piece, MeshData)]
+    if len(pieces) > 1 and meshes != pieces:
+        raise InputError("a step has several parts on grids; save them as one file")
+    return MeshData.joined(meshes).welded() if len(pieces) > 1 else pieces[0]
 
 
 @contextmanager
@@ -86,4 +110,6 @@ def reading(path: str | os.PathLike[str]) -> Iterator[Source]:
         if isinstance(error, OSError) and error.filename:
             raise InputError(f"{error.filename}: {error.strerror}; check the path") from None
         detail = " ".join(f"{type(error).__name__}: {error}".split())[:160]
-        raise InputError(f"{path}: {CUT_SHORT} ({detail})") from error
+        # An archive has checksums, so its damage is certain.
+        problem = "it is damaged or cut short" if isinstance(error, BadZipFile) else _UNREADABLE
+        raise InputError(f"{path}: {problem} ({detail})") from error

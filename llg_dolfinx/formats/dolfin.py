@@ -18,6 +18,8 @@ def read(source: Source) -> MeshData:
     if mesh is None:
         raise InputError("it holds no mesh; give the file with the vertices and cells")
     shape = mesh.attrib["celltype"]
+    if shape not in ("triangle", "tetrahedron"):
+        raise InputError(f"its cells are of the type {shape}; save the mesh as XDMF")
     corners = 3 if shape == "triangle" else 4
     points = _rows(mesh, "vertices", list("xyz"[: int(mesh.attrib["dim"])]))
     cells = integers("cells", _rows(mesh, "cells", [f"v{corner}" for corner in range(corners)]))

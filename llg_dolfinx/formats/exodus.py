@@ -33,7 +33,11 @@ def _mesh(variables: Mapping[str, Any], element_type: Callable[[Any], bytes]) ->
     blocks = []
     for index, id_ in enumerate(ids, start=1):
         if (nodes := variables.get(f"connect{index}")) is not None:
-            blocks.append(Block(shape_named(str(element_type(nodes))), nodes[:] - 1, id_))
+            # A shell is named alike with three corners or four.
+            kind = str(element_type(nodes)).upper()
+            is_triangle = "SHELL" in kind and nodes.shape[1] in (3, 6)
+            shape = "line" if nodes.shape[1] < 3 else shape_named("tri" if is_triangle else kind)
+            blocks.append(Block(shape, nodes[:] - 1, id_))
     labels = variables["eb_names"][:] if "eb_names" in variables else []
     names = (decode(label.tobytes().split(b"\0")[0]).strip() for label in labels)
     return mesh_from(points, blocks, dict(zip(names, ids, strict=False)))

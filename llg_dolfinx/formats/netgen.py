@@ -1,13 +1,12 @@
 """Netgen's .vol and neutral files."""
 
-import numpy as np
-
 from ..common.errors import InputError
-from .cells import Block, mesh_from
+from .cells import Block, merged_by_name, mesh_from
 from .data import MeshData
 from .source import CUT_SHORT, Lines, Source, integers
 
-_SOLIDS = {4: "tetrahedron", 10: "tetrahedron", 5: "pyramid", 6: "prism", 8: "hexahedron"}
+_SOLIDS = {4: "tetrahedron", 10: "tetrahedron", 5: "pyramid", 13: "pyramid"}
+_SOLIDS |= {6: "prism", 12: "prism", 15: "prism", 8: "hexahedron", 20: "hexahedron"}
 
 
 def _solid_with(nodes: int) -> str:
@@ -32,28 +31,24 @@ def read_vol(source: Source) -> MeshData:
         return lines
 
     points = section("points").table("points")
-    if len(rows := section("volumeelements").table("volume elements")):
+    blocks = []
+    for rows in section("volumeelements").tables("volume elements"):
         cells = integers("volume elements", rows)
-        block = Block(_solid_with(cells[0, 1]), cells[:, 2:] - 1, cells[:, 0])
-    else:
-        faces = section("surfaceelements", "surfaceelementsgi", "surfaceelementsuv")
-        rows = faces.table("surface elements")
-        count = int(rows[0, 4]) if len(rows) else 3
-        cells = integers("surface elements", rows[:, : 5 + count]).reshape(-1, 5 + count)
-        block = Block(_face_with(count), cells[:, 5:] - 1, cells[:, 1])
+        blocks.append(Block(_solid_with(cells[0, 1]), cells[:, 2:] - 1, cells[:, 0]))
+    faces = section("surfaceelements", "surfaceelementsgi", "surfaceelementsuv")
+    for rows in [] if blocks else faces.tables("surface elements"):
+        cells = integers("surface elements", rows[:, : 5 + int(rows[0, 4])])
+        blocks.append(Block(_face_with(cells[0, 4]), cells[:, 5:] - 1, cells[:, 1]))
     materials = (line.split(maxsplit=1) for line in section("materials").counted("materials"))
     named = {int(words[0]): words[1] for words in materials if len(words) == 2}
-    # Domains of one material are one region.
-    names = {name: id_ for id_, name in reversed(named.items()) if name != "default"}
-    ids, which = np.unique(block.regions, return_inverse=True)
-    regions = np.array([names.get(named.get(id_, ""), id_) for id_ in ids.tolist()], int)[which]
-    return mesh_from(points, [block._replace(regions=regions)], names)
+    labels = {id_: name for id_, name in named.items() if name != "default"}
+    return mesh_from(points, *merged_by_name(blocks, labels))
 
 
 def read_neutral(source: Source) -> MeshData:
     lines = Lines(source.text)
     points = lines.table("points")
-    cells = integers("elements", lines.table("elements"))
+    tables = [integers("elements", rows) for rows in lines.tables("elements")]
     lines.counted("boundary elements")  # not needed, but without them the file is not whole
     shape = _solid_with if points.shape[1] == 3 else _face_with
-    return mesh_from(points, [Block(shape(cells.shape[1] - 1), cells[:, 1:] - 1, cells[:, 0])])
+    return mesh_from(points, [Block(shape(t.shape[1] - 1), t[:, 1:] - 1, t[:, 0]) for t in tables])

@@ -7,56 +7,78 @@ import numpy as np
 
 from ..common.arrays import Floats
 from ..common.errors import InputError
-from .data import GridData
+from .data import GridData, MeshData
+from .scattered import from_points
 from .source import CUT_SHORT, Source, decode, numbers, require_room
 
 _CHECK_VALUES = {4: 1234567.0, 8: 123456789012345.0}
-_BEGIN = re.compile(rb"(?i)#\s*begin\s*:\s*data\s+(?:text|binary\s+([48]))[ \t]*(?:\r\n|\n|\r)")
-_END = re.compile(rb"(?i)#\s*end\s*:\s*data")
+_BEGIN = re.compile(
+    rb"(?i)(?<=[\r\n])[ \t]*#\s*begin\s*:\s*data\s+(?:text|binary\s+([48]))"
+    rb"[ \t]*(?:##[^\r\n]*)?(?:\r\n|\n|\r)"
+)
+_END = re.compile(rb"(?i)(?:\s*##[^\r\n]*)*\s*#\s*end\s*:\s*data")
 
 
-def read(source: Source) -> GridData:
-    content = source.content
-    if (begin := _BEGIN.search(content)) is None:
-        raise InputError(f"it has no data section; {CUT_SHORT}")
-    header = {}
-    for line in decode(content[: begin.start()]).splitlines():
-        key, _, value = line.split("##")[0].partition(":")
-        header[re.sub(r"[#\s]", "", key).lower()] = value.strip()
-    if header.get("meshtype", "rectangular").lower() != "rectangular":
-        raise InputError("its mesh is irregular; save it on a rectangular mesh")
-    if header.get("valuedim", "3") != "3":
-        raise InputError(f"it holds {header['valuedim']} values a cell; give a vector field")
-    if int(header.get("segmentcount", "1")) > 1:
-        raise InputError("it holds several segments; save one state to a file")
-
-    def number(key: str) -> float:
-        if len(values := numbers("header lines", header.get(key, ""))) != 1:
+class _Header(dict[str, str]):
+    def number(self, key: str, default: float | None = None) -> float:
+        if key not in self and default is not None:
+            return default
+        if len(values := numbers("header lines", self.get(key, ""))) != 1:
             raise InputError(f"its header gives no {key}; {CUT_SHORT}")
         return float(values[0])
 
-    shape = [int(number(f"{axis}nodes")) for axis in "xyz"]
-    step = np.array([number(f"{axis}stepsize") for axis in "xyz"])
-    if min(shape) < 1 or not np.all(step > 0):
-        raise InputError(f"its grid is {shape} cells of size {step}; {CUT_SHORT}")
-    has_corner = all(f"{axis}min" in header for axis in "xyz")
-    corner = np.array([number(axis + ("min" if has_corner else "base")) for axis in "xyz"])
-    count, rest = 3 * math.prod(shape), content[begin.end() :]
-    values = _binary(rest, int(begin[1]), count) if begin[1] else _text(rest, count)
-    if not np.isfinite(values).all():
+    def vector(self, suffix: str, default: float | None = None) -> Floats:
+        return np.array([self.number(axis + suffix, default) for axis in "xyz"])
+
+
+def read(source: Source) -> GridData | MeshData:
+    content = source.content
+    if (begin := _BEGIN.search(content)) is None:
+        raise InputError(f"it has no data section; {CUT_SHORT}")
+    header = _Header()
+    for line in decode(content[: begin.start()]).splitlines():
+        key, _, value = line.split("##")[0].partition(":")
+        header[re.sub(r"[#\s]", "", key).lower()] = value.strip()
+    if (width := int(header.number("valuedim", 3))) not in (1, 3):
+        raise InputError(f"it holds {width} values a cell; give scalars or three-vectors")
+    if header.number("segmentcount", 1) > 1:
+        raise InputError("it holds several segments; save one state to a file")
+
+    is_irregular = header.get("meshtype", "").lower() == "irregular"
+    counts = [header.number("pointcount")] if is_irregular else header.vector("nodes").tolist()
+    if not min(counts) >= 1:
+        raise InputError(f"it announces {counts} points; {CUT_SHORT}")
+    shape = [int(count) for count in counts]
+    count, rest = math.prod(shape) * (width + 3 * is_irregular), content[begin.end() :]
+    rows = _binary(rest, int(begin[1]), count) if begin[1] else _text(rest, count)
+    if not np.isfinite(rows).all():
         raise InputError("it holds values that are not finite; give a sound state")
-    return GridData(
-        values.reshape(*shape[::-1], 3).transpose(2, 1, 0, 3)
-        * (number("valuemultiplier") if "valuemultiplier" in header else 1),
-        corner if has_corner else corner - step / 2,
-        step,
-        header.get("meshunit", "m"),
-        (header.get("valueunit") or header.get("valueunits") or "1").split()[0],
-    )
+    rows = rows.reshape(math.prod(shape), -1)
+    values = (rows[:, -3:] if width == 3 else rows[:, -1]) * header.number("valuemultiplier", 1)
+    value_unit = (header.get("valueunit") or header.get("valueunits") or "1").split()[0]
+    units = header.get("meshunit", "m"), value_unit
+    if is_irregular:
+        return from_points(rows[:, :3], values, np.abs(header.vector("stepsize", 0)), *units)
+    return _placed(header, values.reshape(*shape[::-1], *values.shape[1:]).swapaxes(0, 2), *units)
+
+
+def _placed(header: _Header, values: Floats, length_unit: str, value_unit: str) -> GridData:
+    """`base` is the first sample's position. The box from `min` to `max` need not be the cells'."""
+    shape, step = np.array(values.shape[:3]), header.vector("stepsize")
+    low, high = header.vector("min", np.nan), header.vector("max", np.nan)
+    step = np.where(step == 0, np.nan_to_num((high - low) / shape), step)
+    base = header.vector("base", np.nan)
+    if not np.isfinite(base := np.where(np.isnan(base), low + step / 2, base) + 0 * step).all():
+        raise InputError(f"its header does not say where the grid is; {CUT_SHORT}")
+    corner = np.minimum(base, base + step * (shape - 1)) - np.abs(step) / 2
+    corner = np.where(np.abs(corner - low) < 1e-4 * np.abs(step), low, corner)  # if only rounded
+    values = np.flip(values, tuple(np.flatnonzero(step < 0)))
+    return GridData(values, corner, np.abs(step), length_unit, value_unit)
 
 
 def _text(content: bytes, count: int) -> Floats:
-    if (end := _END.search(content)) is None:
+    content = re.sub(rb"##[^\r\n]*", b"", content)
+    if (end := re.search(rb"(?i)#\s*end\s*:\s*data", content)) is None:
         raise InputError(f"its data section is not closed; {CUT_SHORT}")
     values = numbers("data", re.sub(r"#[^\r\n]*", "", decode(content[: end.start()])))
     if len(values) != count:
@@ -67,7 +89,7 @@ def _text(content: bytes, count: int) -> Floats:
 def _binary(content: bytes, width: int, count: int) -> Floats:
     """A known first value gives the byte order: big-endian in version 1, little in 2."""
     require_room("values", count, len(content) // width - 1)
-    if _END.match(content[(count + 1) * width :].lstrip()) is None:
+    if _END.match(content[(count + 1) * width :]) is None:
         raise InputError(f"its data section does not end after {count} values; {CUT_SHORT}")
     for order in "<>":
         values = np.frombuffer(content, f"{order}f{width}", count + 1)
@@ -78,7 +100,7 @@ def _binary(content: bytes, width: int, count: int) -> Floats:
 
 def ovf(grid: GridData, title: str, description: str) -> bytes:
     """Version 2.0, with 8-byte values."""
-    header = {"Title": title, "Desc": description, "meshunit": grid.length_unit}
+    header = {"Title": title, "Desc": description, "meshunit": grid.length_unit or "m"}
     header["meshtype"] = "rectangular"
     by_axis = {
         "base": grid.corner + grid.step / 2,

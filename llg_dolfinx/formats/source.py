@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import io
 import re
 import tempfile
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ import numpy as np
 
 from ..common.arrays import Floats, Integers
 from ..common.errors import InputError
+from ..common.limits import limit, refuse_over
 
 CUT_SHORT = "the file is cut short or damaged; copy or export it again"
 UNFINISHED_LINE = (
@@ -25,10 +27,12 @@ class Source:
     """`content` is unzipped, and UTF-16 and byte-order marks are gone from it."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path = path = path.expanduser()
+        if path.is_char_device():
+            raise InputError("it is a device, which may never end; give a file")
         stored = path.read_bytes()
         self.content = _without_unicode_marks(
-            gzip.decompress(stored) if stored.startswith(b"\x1f\x8b") else stored
+            _unzipped(stored) if stored.startswith(b"\x1f\x8b") else stored
         )
         self._is_as_stored = self.content is stored
 
@@ -51,6 +55,20 @@ class Source:
             copy = Path(folder, "mesh" + suffix)
             copy.write_bytes(self.content if content is None else content)
             yield str(copy)
+
+
+def _unzipped(stored: bytes) -> bytes:
+    """It is measured first, so that a refusal takes no memory."""
+    with gzip.open(io.BytesIO(stored)) as file:
+        size, most = 0, limit("LLG_MAX_UNPACKED")
+        while size <= most and (chunk := file.read(1 << 22)):
+            size += len(chunk)
+    require_unpackable(size)
+    return gzip.decompress(stored)
+
+
+def require_unpackable(size: float) -> None:
+    refuse_over("LLG_MAX_UNPACKED", size, "it unpacks to {} bytes or more", "check the file")
 
 
 def decode(content: bytes) -> str:
@@ -100,6 +118,15 @@ def integers(what: str, values: Floats) -> Integers:
     return values.astype(np.int64)
 
 
+def ragged(what: str, lines: list[str], least: int) -> tuple[Floats, Integers, Integers]:
+    """The numbers on lines of any length, with each line's start among them and its width."""
+    widths = np.fromiter(map(len, map(str.split, lines)), np.int64, len(lines))
+    values = numbers(what, "\n".join(lines))
+    if np.any(widths < least):
+        raise InputError(f"a line of the {what} has under {least} numbers; {CUT_SHORT}")
+    return values, np.cumsum(widths) - widths, widths
+
+
 class Lines:
     """The lines of a text that are neither blank nor comments, to be read in order."""
 
@@ -123,8 +150,10 @@ class Lines:
         values = numbers(what, "\n".join(lines))
         width = len(lines[0].split()) if lines else 0
         if len(values) != width * len(lines):
-            raise InputError(
-                f"the lines of the {what} differ in length: either the cells are not all "
-                f"triangles or all tetrahedra, or {CUT_SHORT}"
-            )
+            raise InputError(f"the lines of the {what} differ in length; {CUT_SHORT}")
         return values.reshape(len(lines), width)
+
+    def tables(self, what: str) -> list[Floats]:
+        """The same, as a table for each length of line that there is."""
+        values, starts, widths = ragged(what, self.counted(what), least=2)
+        return [values[starts[widths == n, None] + np.arange(n)] for n in np.unique(widths)]

@@ -1,24 +1,112 @@
-"""Our own tables, by column."""
+"""Our own tables, by column, also after a spreadsheet has saved them."""
 
 import csv
 import io
 import os
+import re
+from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 
 from ..common.arrays import Floats
 from ..common.errors import InputError
-from .detect import reading
+from .source import decode
+
+_OPENING = "stage", "t", "mx", "my", "mz"
+_NEEDED = _OPENING[1:]
+_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf)", re.I)
 
 
 def read_columns(path: str | os.PathLike[str]) -> dict[str, Floats]:
-    """An empty cell is NaN. A last row that is still being written is left out."""
+    """A cell with no number is NaN. Rows with no time, and columns with no number, are left out."""
+    columns = {name: np.array(cells, dtype=float) for name, cells in _cells(path).items()}
+    return {k: v for k, v in columns.items() if k in _NEEDED or not np.isnan(v).all()}
+
+
+def rounding_of_times(path: str | os.PathLike[str]) -> Floats:
+    """How far each row's time may be from the one that was written, going by its digits."""
+    times = [Decimal(cell) for cell in _cells(path)["t"]]
+    # A spreadsheet keeps a number of digits, or of decimals, and may drop zeros at the end.
+    digits = max(len(time.as_tuple().digits) for time in times)
+    finest = min(int(time.as_tuple().exponent) for time in times if time or not any(times))
+    return np.array(
+        [10.0 ** max(t.adjusted() + 1 - digits if t else finest, finest) / 2 for t in times]
+    )
+
+
+def first_rows(path: Path, count: int) -> tuple[list[str], list[dict[str, str]]]:
+    """The header and some rows of a table that is to be cut back to them, and carried on.
+
+    Raises:
+        InputError: Unless all of the file is laid out as we write it, so that no work is lost.
+    """
+    text = decode(path.read_bytes()).removeprefix("\ufeff") if path.exists() else ""
+    whole_lines = text[: text.rfind("\n") + 1] or text  # a kill may have cut the last one
+    try:
+        lines = [row for row in csv.reader(io.StringIO(whole_lines, newline=None)) if any(row)]
+    except csv.Error:
+        lines = [[]]
+    header, *rows = lines or [list(_OPENING)]
+    if (
+        header[: len(_OPENING)] != list(_OPENING)
+        or len(set(header)) < len(header)
+        or any(len(row) != len(header) for row in rows)
+        or not all(_NUMBER.fullmatch(cell) for row in rows for cell in row[: len(_OPENING)])
+    ):
+        raise InputError(
+            f"{path} is no longer laid out as it was written, so it is left as it is; if a "
+            "spreadsheet saved it, keep a copy, and save it again with commas between cells, "
+            "decimal points, and no rows of your own"
+        )
+    if len(rows) < count:
+        raise InputError(
+            f"{path} has {len(rows)} rows where {count} were written; put the whole table back, "
+            "or write to another file"
+        )
+    return header, [dict(zip(header, row, strict=True)) for row in rows[:count]]
+
+
+def _cells(path: str | os.PathLike[str]) -> dict[str, list[str]]:
+    from .detect import reading
+
     with reading(path) as source:
-        header, *rows = [row for row in csv.reader(io.StringIO(source.text)) if row] or [[]]
-        header = [name.strip() for name in header]
-        if not source.text.endswith("\n") and rows and len(rows[-1]) < len(header):
-            rows.pop()
-        if not {"t", "mx", "my", "mz"} <= set(header) or not rows:
-            raise InputError("it is not a table with rows of t, mx, my and mz, split by commas")
-        values = np.array([[float(cell or "nan") for cell in row] for row in rows])
-        return dict(zip(header, values.T, strict=True))
+        for delimiter in ",;\t":
+            lines = csv.reader(io.StringIO(source.text), delimiter=delimiter)
+            rows = ([cell.strip() for cell in row] for row in lines)
+            if header := next((row for row in rows if set(_NEEDED) <= set(row)), None):
+                break
+        else:
+            raise InputError("it is not a table with the columns t, mx, my and mz")
+        body = list(rows)
+        if not source.text.endswith("\n") and body and len(body[-1]) < len(header):
+            body.pop()  # it is still being written
+        body = [row + [""] * (len(header) - len(row)) for row in body]
+        # Rows of sums and notes have a word, or nothing, for their stage or their time.
+        keys = [header.index(name) for name in ("stage", "t") if name in header]
+        body = [row for row in body if all(_number(row[key]) != "nan" for key in keys)]
+        if not body:
+            raise InputError("the table has no rows")
+        if delimiter == "," and any(any(row[len(header) :]) for row in body):
+            _refuse_split_numbers(body, len(header))
+        names = dict.fromkeys(filter(None, header))
+        cells = {name: [_number(row[header.index(name)]) for row in body] for name in names}
+        for name in _NEEDED[1:]:
+            for row in body:
+                if (cell := row[header.index(name)]) and not _NUMBER.fullmatch(_plain(cell)):
+                    raise InputError(f"its column {name} holds {cell!r}, which is not a number")
+        return cells
+
+
+def _refuse_split_numbers(rows: list[list[str]], width: int) -> None:
+    """Cells beyond the header are notes, unless decimal commas have split every row."""
+    if 2 * sum(len(row) > width + 2 and "." not in "".join(row) for row in rows) > len(rows):
+        raise InputError("it has commas both in numbers and between them; save it with semicolons")
+
+
+def _plain(cell: str) -> str:
+    return cell.replace(",", ".").replace("\u2212", "-")
+
+
+def _number(cell: str) -> str:
+    return plain if _NUMBER.fullmatch(plain := _plain(cell)) else "nan"

@@ -1,6 +1,8 @@
-"""VTK's XML files, read by VTK itself: meshio reads neither pieces nor all of their cell types."""
+"""VTK's XML and legacy files, read by VTK itself."""
 
+import math
 import re
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,63 +11,118 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ..common.errors import InputError
-from .cells import Block, mesh_from, regions_among, shape_named
-from .data import MeshData
-from .source import CUT_SHORT, Source, require_room
+from .cells import Block, mesh_from, regions_among, shape_named, usable
+from .child import converted
+from .data import STATE, GridData, MeshData
+from .source import CUT_SHORT, UNFINISHED_LINE, Source, require_room, require_unpackable
 
 _BEST_COMPRESSION = 1000
+_KINDS = ("UnstructuredGrid", "PolyData", "ImageData", "RectilinearGrid", "StructuredGrid")
+_ROUND_ORDER = {"PIXEL": ("QUAD", [0, 1, 3, 2]), "VOXEL": ("HEXAHEDRON", [0, 1, 3, 2, 4, 5, 7, 6])}
 
 
-def read(source: Source) -> MeshData:
+def read(source: Source) -> MeshData | GridData:
     if b"PUnstructuredGrid" in source.content[:1000]:
         entries = ElementTree.fromstring(source.xml).iter("Piece")
         grids = (
             _read_grid(Source(source.path.parent / entry.attrib["Source"])) for entry in entries
         )
         return MeshData.joined([_mesh(grid) for grid in grids if grid.n_cells]).welded()
-    data = _mesh(_read_grid(source))
+    grid = _read_grid(source)
+    if regular := _regular(grid):
+        return regular
+    data = _mesh(grid.cast_to_unstructured_grid())
     return data.welded() if source.content.count(b"<Piece ") > 1 else data
+
+
+def read_legacy(source: Source) -> MeshData | GridData:
+    content = source.content
+    if re.search(rb"(?i)\sASCII\s", content[:1000]):
+        content = source.text.replace("\t", " ").encode()
+        if re.search(rb"[-+.\d][eE]?\Z", content[-2:]):
+            raise InputError(UNFINISHED_LINE)
+    for count in re.findall(rb"\n(?:POINTS|CELLS \d+|CELLS|CELL_TYPES) +(\d+)", content):
+        require_room("points or cells", int(count), len(content))
+    with (
+        source.as_file(".vtk", content) as path,
+        converted("from_legacy_vtk", path, "VTK cannot read it ({}); export it again") as result,
+    ):
+        return read(result)
+
+
+def _regular(grid: Any) -> GridData | None:
+    """Arrays on evenly spaced points along the axes, or on the cells between those."""
+    if not hasattr(grid, "dimensions") or not (grid.point_data or grid.cell_data):
+        return None
+    counts = np.array(grid.dimensions)
+    x = np.asarray(grid.points, dtype=float).reshape(*counts[::-1], 3).swapaxes(0, 2)
+    first, step = x[0, 0, 0], (x[-1, -1, -1] - x[0, 0, 0]) / np.maximum(counts - 1, 1)
+    even = first + step * np.moveaxis(np.indices(tuple(counts)), 0, -1)
+    if step.min() < 0 or np.abs(x - even).max() > 1e-5 * np.abs(x).max() / counts.max() ** 0.5:
+        return None
+    arrays = {}
+    for data, shape, corner in (
+        (grid.cell_data, np.maximum(counts - 1, 1), first),
+        (grid.point_data, counts, first - step / 2),
+    ):
+        for name, values in usable(dict(data.items())).items():
+            values = values.reshape(*shape[::-1], *values.shape[1:]).swapaxes(0, 2)
+            arrays[name] = GridData(values, corner, step, length_unit=None)
+    ranked = sorted(arrays, key=lambda k: (arrays[k].values.ndim < 4, not re.match(STATE, k, re.I)))
+    return replace(arrays[ranked[0]], arrays=arrays) if arrays else None
 
 
 def _mesh(grid: Any) -> MeshData:
     import pyvista
 
-    regions = regions_among({name: np.asarray(array) for name, array in grid.cell_data.items()})
+    arrays = {name: np.asarray(array) for name, array in grid.cell_data.items()}
+    regions = regions_among(arrays)
     offsets, blocks = np.asarray(grid.GetCells().GetOffsetsArray()), []
     sizes, types = np.diff(offsets), grid.celltypes
     for kind, size in (
         divmod(int(key), 1000) for key in np.unique(1000 * types.astype(int) + sizes)
     ):
         chosen = np.flatnonzero((types == kind) & (sizes == size))
-        nodes = grid.cell_connectivity[offsets[chosen, None] + np.arange(size)]
-        name = re.sub("^(BI|TRI)?QUADRATIC_", "", pyvista.CellType(kind).name)
-        blocks.append(Block(shape_named(name), nodes, np.broadcast_to(regions, len(types))[chosen]))
-    vectors = {name: array for name, array in grid.point_data.items() if array.shape[1:] == (3,)}
-    data = mesh_from(np.asarray(grid.points), blocks, vectors=vectors)
+        name = re.sub("(BI|TRI)?QUADRATIC_|LINEAR_", "", pyvista.CellType(kind).name)
+        name, order = _ROUND_ORDER.get(name, (name, list(range(size))))
+        nodes = grid.cell_connectivity[offsets[chosen, None] + np.array(order, dtype=int)]
+        data = {key: values[chosen] for key, values in arrays.items()}
+        ids = np.broadcast_to(regions, len(types))[chosen]
+        blocks.append(Block(shape_named(name), nodes, ids, data))
+    mesh = mesh_from(np.asarray(grid.points), blocks, point_data=dict(grid.point_data.items()))
     ours = {
         name: float(grid.field_data[name][0]) for name in ("unit", "t") if name in grid.field_data
     }
-    return replace(data, unit=ours.get("unit"), t=ours.get("t"))
+    return replace(mesh, unit=ours.get("unit"), t=ours.get("t"))
 
 
 def _read_grid(source: Source) -> Any:
     import pyvista
+    from vtkmodules import vtkIOXML
     from vtkmodules.vtkCommonCore import vtkLogger
-    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
-    reader, head = vtkXMLUnstructuredGridReader(), source.content[:1000]
-    if b"UnstructuredGrid" not in head:
-        raise InputError("it is not an unstructured grid; save it as .vtu")
+    head = source.content[source.content.index(b"<VTKFile") :][:1000]
+    kind = found[1].decode() if (found := re.search(rb"""\stype=["'](\w+)""", head)) else ""
+    if kind not in _KINDS:
+        raise InputError(f"it is of VTK's type {kind!r}; save it as one .vtu file")
     if b"</VTKFile>" not in source.content[-1000:]:
         raise InputError(CUT_SHORT)
     content = None if b"<AppendedData" in source.content else source.xml.encode()
-    room = len(source.content) * (_BEST_COMPRESSION if b"compressor" in head else 1)
-    for count in re.findall(rb'NumberOf(?:Points|Cells)="\s*(\d+)', source.content):
-        require_room("points or cells", int(count), room)
+    counts = list(map(int, re.findall(rb'NumberOf(?:Points|Cells)="\s*(\d+)', source.content)))
+    for extent in re.findall(rb'Extent="([-\d\s]+)"', head):
+        ends = list(map(int, extent.split()))
+        counts.append(
+            math.prod(high - low for low, high in zip(ends[::2], ends[1::2], strict=True))
+        )
+    is_packed = b"compressor" in head
+    for count in counts:
+        require_room("points or cells", count, len(source.content) * _BEST_COMPRESSION**is_packed)
+        require_unpackable(24 * count * is_packed)
 
+    reader = getattr(vtkIOXML, f"vtkXML{kind}Reader")()
     vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
     with (
-        source.as_file(".vtu", content) as filename,
+        source.as_file(source.path.suffix, content) as filename,
         pyvista.VtkErrorCatcher(send_to_logging=False) as complaints,
     ):
         reader.SetFileName(filename)
@@ -75,11 +132,16 @@ def _read_grid(source: Source) -> Any:
     return pyvista.wrap(reader.GetOutput())
 
 
-def frames_of(source: Source) -> list[Path]:
-    """The files of a PVD series, in order."""
+def frames_of(source: Source) -> list[list[Path]]:
+    """The steps of a PVD series in order, each as the files of its parts."""
     if b"Collection" not in source.content[:1000]:
         raise InputError("it is not a series of snapshots; give a .pvd file")
-    entries = ElementTree.fromstring(source.xml).iter("DataSet")
-    if not (paths := [source.path.parent / entry.attrib["file"] for entry in entries]):
+    steps: dict[tuple[float, int], list[Path]] = {}
+    seen: Counter[tuple[object, ...]] = Counter()  # a part that comes again starts another step
+    for entry in ElementTree.fromstring(source.xml).iter("DataSet"):
+        time = float(entry.get("timestep") or 0)
+        seen[part := (time, entry.get("group"), entry.get("part"))] += 1
+        steps.setdefault((time, seen[part]), []).append(source.path.parent / entry.attrib["file"])
+    if not steps:
         raise InputError("the series has no frames")
-    return paths
+    return list(steps.values())

@@ -36,7 +36,7 @@ def vtu(data: MeshData) -> bytes:
         "<Cells>" + array("connectivity", data.cells.astype(np.int32).ravel()),
         array("offsets", corners * np.arange(1, count + 1, dtype=np.int32)),
         array("types", np.full(count, kind, dtype=np.uint8)) + "</Cells>",
-        f"<PointData>{''.join(array(*item) for item in data.vectors.items())}</PointData>",
+        f"<PointData>{''.join(array(*item) for item in data.point_data.items())}</PointData>",
         f"<CellData>{array('region', data.regions.astype(np.int32))}</CellData>",
         '</Piece></UnstructuredGrid>\n<AppendedData encoding="raw">_',
     ]
@@ -45,7 +45,7 @@ def vtu(data: MeshData) -> bytes:
 
 def pvtu(data: MeshData, pieces: Sequence[str]) -> bytes:
     """The file that joins the ranks' pieces, of which data is one."""
-    vectors = (f"<PDataArray {_attributes(*item)}/>" for item in data.vectors.items())
+    vectors = (f"<PDataArray {_attributes(*item)}/>" for item in data.point_data.items())
     lines = [
         _opening("PUnstructuredGrid") + '<PUnstructuredGrid GhostLevel="0">',
         f"<PPoints><PDataArray {_attributes('points', data.points)}/></PPoints>",

@@ -1,5 +1,8 @@
 """XDMF, including DOLFINx's layout, in which cell tags are a further grid on the same points."""
 
+import contextlib
+import io
+import math
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -9,11 +12,10 @@ import numpy as np
 
 from ..common.arrays import Integers
 from ..common.errors import InputError
-from .cells import Block, shape_named
+from .cells import Block, mesh_from, regions_among, shape_named
 from .data import MeshData
 from .hdf5 import load_h5py
 from .source import Source
-from .with_meshio import blocks_of, mesh_of, quietly
 
 
 def read(source: Source) -> MeshData:
@@ -22,6 +24,8 @@ def read(source: Source) -> MeshData:
     with tempfile.TemporaryDirectory() as folder:
         for item in root.iterfind(".//DataItem[@Format='HDF']"):
             _link_heavy_data(source, item, Path(folder))
+        for index, item in enumerate(root.iterfind(".//DataItem[@Format='Binary']")):
+            _copy_binary_data(source, item, Path(folder, f"{index}.bin"))
         return _mesh(source, root)
 
 
@@ -38,7 +42,7 @@ def _mesh(source: Source, root: ElementTree.Element) -> MeshData:
         for field in grid.findall("Attribute")
     }
     mesh = _read_grid(source, [geometry, *grids[0].findall("Topology"), *fields.values()])
-    blocks = blocks_of(mesh)
+    blocks = _blocks(mesh)
     for grid in (grid for grid in grids[1:] if grid not in steps):
         if grid.find("Geometry") is not None:
             raise InputError("it holds several meshes; save the magnet's in a file of its own")
@@ -46,17 +50,41 @@ def _mesh(source: Source, root: ElementTree.Element) -> MeshData:
         if len(blocks) == 1 and shape_named(topology.get("TopologyType", "")) == blocks[0].shape:
             tags = grid.findall("Attribute")[0]
             tags.set("Name", "regions")
-            (tagged,) = blocks_of(_read_grid(source, [geometry, topology, tags]))
+            (tagged,) = _blocks(_read_grid(source, [geometry, topology, tags]))
             blocks = [blocks[0]._replace(regions=_tags_on(blocks[0], tagged))]
-    return mesh_of(mesh, blocks, {})
+    return mesh_from(mesh.points, blocks, point_data=mesh.point_data)
+
+
+def _blocks(mesh: Any) -> list[Block]:
+    blocks = []
+    for index, block in enumerate(mesh.cells):
+        arrays = {name: parts[index] for name, parts in mesh.cell_data.items()}
+        blocks.append(Block(shape_named(block.type), block.data, regions_among(arrays), arrays))
+    return blocks
+
+
+def _beside(source: Source, name: str) -> Path:
+    if not (path := source.path.resolve().parent / name).is_file():
+        raise InputError(f"its data file {path} is missing; keep the two together")
+    return path
+
+
+def _copy_binary_data(source: Source, item: ElementTree.Element, copy: Path) -> None:
+    """meshio knows neither the file's folder, nor a byte order, nor an offset."""
+    if item.get("Compression", "Raw") != "Raw":
+        raise InputError("its binary data are compressed; save them raw, or as HDF5")
+    path, width = _beside(source, (item.text or "").strip()), item.get("Precision", "4")
+    order = ">" if item.get("Endian") == "Big" else "<"
+    count = math.prod(map(int, item.attrib["Dimensions"].split()))
+    words = np.frombuffer(path.read_bytes(), f"{order}u{width}", count, int(item.get("Seek", 0)))
+    words.astype(f"=u{width}").tofile(copy)
+    item.text = str(copy)
 
 
 def _link_heavy_data(source: Source, item: ElementTree.Element, folder: Path) -> None:
     """Under a plain path, since meshio splits it at any colon."""
     name, dataset = (item.text or "").strip().rsplit(":", 1)
-    heavy = source.path.resolve().parent / name
-    if not heavy.is_file():
-        raise InputError(f"its data file {heavy} is missing; keep the two together")
+    heavy = _beside(source, name)
     if not (link := folder / f"{heavy.stat().st_ino}.h5").exists():
         link.symlink_to(heavy)
     item.text = f"{link}:/{dataset.lstrip('/')}"
@@ -69,8 +97,11 @@ def _read_grid(source: Source, parts: list[ElementTree.Element]) -> Any:
     root = ElementTree.Element("Xdmf", Version="3.0")
     plain = ElementTree.SubElement(ElementTree.SubElement(root, "Domain"), "Grid")
     plain.extend(parts)
-    with source.as_file(".xdmf", ElementTree.tostring(root)) as filename:
-        return quietly(meshio.xdmf.read, filename)
+    with (
+        source.as_file(".xdmf", ElementTree.tostring(root)) as filename,
+        contextlib.redirect_stderr(io.StringIO()),
+    ):
+        return meshio.xdmf.read(filename)
 
 
 def _tags_on(block: Block, tagged: Block) -> Integers:

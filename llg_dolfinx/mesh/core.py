@@ -14,10 +14,20 @@ from mpi4py import MPI
 from ..common import checks
 from ..common.arrays import Flags, Floats, Integers
 from ..common.errors import InputError
-from ..common.parallel import Comm, global_max, global_min, global_rows, together
+from ..common.parallel import (
+    Comm,
+    gather,
+    global_max,
+    global_min,
+    global_rows,
+    scatter,
+    together,
+    warn,
+)
 from ..common.read_only import ReadOnlyDict, read_only
-from ..common.simplices import refuse_degenerate_cells
+from ..common.simplices import position, refuse_degenerate_cells
 from ..formats.data import MeshData
+from .contact import contact
 from .periodic import Images, match_faces
 
 type Region = str | int
@@ -46,6 +56,7 @@ class Mesh:
     regions: Mapping[Region, int]
     cell_regions: Integers
     images: Images
+    has_contact: bool = False  # of volumes that share no nodes
     # What depends on the shape alone, and is costly. `with_regions` shares it.
     cache: dict[Any, Any] = field(default_factory=dict)
 
@@ -92,6 +103,18 @@ class Mesh:
             )
         return replace(self, regions=regions, cell_regions=cell_regions)
 
+    def cell_centres(self) -> Floats:
+        """Return the centres of all cells, in the mesh's own unit, on every rank. Collective.
+
+        Returns:
+            Shape (n, 3), in the order that a constant with one value a cell must have. It is the
+            order in which the cells were given, and the same on any number of ranks.
+        """
+        topology = self.dolfinx.topology
+        owned = topology.index_map(topology.dim).size_local
+        order = np.argsort(global_rows(self.comm, topology.original_cell_index[:owned]))
+        return global_rows(self.comm, cell_corners(self.dolfinx)[:owned].mean(axis=1))[order]
+
     def __repr__(self) -> str:
         cells = self.dolfinx.topology.index_map(self.dolfinx.topology.dim).size_global
         return f"<Mesh of {cells} cells, unit {self.unit:g} m, regions {list(self.regions)}>"
@@ -136,7 +159,30 @@ def from_dolfinx(
     Raises:
         InputError: If the cells are of another kind or degenerate, or periodic faces do not match.
     """
-    unit = checks.positive("unit", unit)
+    return warned_of_contact(wrapped(mesh, cell_tags, unit, periodic, names))
+
+
+def warned_of_contact(mesh: Mesh) -> Mesh:
+    """For a mesh that we did not make ourselves. Collective."""
+    if (place := contact(mesh.comm, mesh.dolfinx)) is None:
+        return mesh
+    warn(
+        mesh.comm,
+        f"volumes touch or overlap near {position(place)} without sharing their nodes, so exchange "
+        "does not couple them. If their faces are meshed alike, give read or from_gmsh merge=True "
+        "to merge the nodes that coincide; otherwise join them (in Gmsh, with fragment)",
+    )
+    return replace(mesh, has_contact=True)
+
+
+def wrapped(
+    mesh: dolfinx.mesh.Mesh,
+    cell_tags: dolfinx.mesh.MeshTags | None,
+    unit: float,
+    periodic: str,
+    names: Mapping[str, int] | None = None,
+) -> Mesh:
+    unit = checks.size("unit", unit)
     _refuse_unsupported(mesh)
     comm = MPI.Intracomm(mesh.comm)
     refuse_degenerate_cells(comm, cell_corners(mesh))
@@ -171,11 +217,10 @@ def from_data(comm: Comm, data: MeshData | None, unit: float, periodic: str) -> 
     original = domain.topology.original_cell_index
     regions = np.full(len(original), ids[0])
     if len(ids) > 1:
-        wanted = comm.gather(original)
-        regions = comm.scatter(wanted and [data.regions[cells] for cells in wanted])
+        regions = scatter(comm, [data.regions[cells] for cells in gather(comm, original)])
     cells = np.arange(len(regions), dtype=np.int32)
     tags = dolfinx.mesh.meshtags(domain, dim, cells, regions.astype(np.int32))
-    return from_dolfinx(domain, tags, unit=unit, periodic=periodic, names=names)
+    return wrapped(domain, tags, unit, periodic, names)
 
 
 def _regions_present(comm: Comm, ids: Integers, names: Mapping[Any, int]) -> dict[Region, int]:

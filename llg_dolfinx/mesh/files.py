@@ -8,37 +8,59 @@ from ..common import checks
 from ..common.errors import InputError
 from ..common.parallel import Comm, on_root, warn
 from ..formats.data import MeshData
-from .core import Mesh, from_data
+from .contact import merged
+from .core import Mesh, from_data, warned_of_contact
+from .size import MAX_CELLS
 
 
 def read(
-    path: str | os.PathLike[str], *, unit: float, periodic: str = "", comm: Comm = MPI.COMM_WORLD
+    path: str | os.PathLike[str],
+    *,
+    unit: float,
+    periodic: str = "",
+    merge: bool = False,
+    cell_size: float | None = None,
+    max_cells: float = MAX_CELLS,
+    comm: Comm = MPI.COMM_WORLD,
 ) -> Mesh:
-    """Read a mesh with its regions. The format is found from the content. Collective.
+    """Read a mesh with its regions, or mesh a geometry. The content tells the format. Collective.
+
+    Quadrilaterals, pyramids, prisms and hexahedra are split into simplices, with a warning.
 
     Args:
-        path: Gmsh, XDMF, VTU, VTK, MED, Exodus, Netgen, Nmag, DOLFIN XML or Tecplot; it may be
-            gzipped.
+        path: Gmsh, XDMF, VTK, MED, Exodus, Netgen, Nmag, DOLFIN XML, Tecplot, Abaqus, AVS,
+            Universal, Nastran or Patran; it may be gzipped. With a `cell_size`: STEP, STL, or a
+            Gmsh script that is named `.geo`, which is run like any program.
         unit: The file's unit of length, in metres.
         periodic: The axes along which opposite faces are joined. They must be meshed alike.
+        merge: Make nodes that coincide one, which couples volumes that were meshed apart.
+        cell_size: For a geometry, the length of the cells' edges, in the file's unit.
+        max_cells: A geometry that would give more is refused before it is meshed.
         comm: The ranks that share the mesh. Rank 0 reads it.
 
     Raises:
         InputError: If the file is missing, damaged or of an unknown format.
     """
-    checks.positive("unit", unit)
+    checks.size("unit", unit)
 
     def load() -> MeshData:
-        from ..formats.detect import read_file
+        from ..formats.detect import read_file, reading
+        from ..formats.with_gmsh import mesh_geometry
 
-        if not isinstance(data := read_file(path), MeshData):
+        if cell_size is None:
+            data = read_file(path)
+        else:
+            sizes = checks.positive("cell_size", cell_size), checks.positive("max_cells", max_cells)
+            with reading(path) as source:
+                data = mesh_geometry(source, *sizes)
+        if not isinstance(data, MeshData):
             raise InputError(f"{path}: it holds a state on a grid, and no mesh; give it as m0")
-        return data
+        return merged(data) if merge else data
 
     data = on_root(comm, load)
     for note in comm.bcast(data and data.notes):
         warn(comm, f"{path}: {note}")
     try:
-        return from_data(comm, data, unit, periodic)
+        return warned_of_contact(from_data(comm, data, unit, periodic))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

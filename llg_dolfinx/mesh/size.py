@@ -17,7 +17,7 @@ def lengths(name: str, value: float | Sequence[float], count: int, *, one: bool 
     values = np.atleast_1d(np.asarray(value, dtype=object))
     if values.shape != (count,) and not (one and np.ndim(value) == 0):
         raise InputError(f"{name} is {value!r}; give {'one or ' * one}{count} positive numbers")
-    return np.broadcast_to([checks.positive(name, length) for length in values], count)
+    return np.broadcast_to([checks.size(name, length) for length in values], count)
 
 
 def refuse_too_many(cells: float, max_cells: float) -> None:

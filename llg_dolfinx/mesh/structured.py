@@ -8,8 +8,9 @@ import numpy as np
 from mpi4py import MPI
 
 from ..common.arrays import Floats
+from ..common.errors import InputError
 from ..common.parallel import Comm
-from .core import Mesh, from_dolfinx
+from .core import Mesh, wrapped
 from .size import MAX_CELLS, lengths, refuse_too_many
 
 
@@ -46,7 +47,7 @@ def rectangle(
         ghost_mode=dolfinx.mesh.GhostMode.none,
         diagonal=dolfinx.mesh.DiagonalType.left,
     )
-    return from_dolfinx(domain, unit=unit, periodic=periodic)
+    return wrapped(domain, None, unit, periodic)
 
 
 def box(
@@ -76,13 +77,16 @@ def box(
     domain = dolfinx.mesh.create_box(
         comm, [np.zeros(3), extent], divisions, ghost_mode=dolfinx.mesh.GhostMode.none
     )
-    return from_dolfinx(domain, unit=unit, periodic=periodic)
+    return wrapped(domain, None, unit, periodic)
 
 
 def _grid(
     dim: int, size: Sequence[float], cell_size: float | Sequence[float], max_cells: float
 ) -> tuple[Floats, list[int]]:
     extent = lengths("size", size, dim)
-    divisions = np.maximum(np.round(extent / lengths("cell_size", cell_size, dim, one=True)), 1)
-    refuse_too_many(math.factorial(dim) * divisions.prod(), max_cells)
+    if extent.min() < 1e-15:  # DOLFINx takes that for zero
+        raise InputError(f"size is {size!r}, which is too small; give it in a smaller unit")
+    with np.errstate(over="ignore"):
+        divisions = np.maximum(np.round(extent / lengths("cell_size", cell_size, dim, one=True)), 1)
+        refuse_too_many(math.factorial(dim) * divisions.prod(), max_cells)
     return extent.copy(), [int(count) for count in divisions]

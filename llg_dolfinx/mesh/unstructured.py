@@ -1,6 +1,7 @@
 """Meshes that Gmsh makes."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -8,15 +9,26 @@ import numpy as np
 from mpi4py import MPI
 
 from ..common import checks
-from ..common.parallel import Comm, on_root
+from ..common.errors import InputError
+from ..common.parallel import Comm, on_root, warn
 from ..formats.data import MeshData
 from ..formats.gmsh_model import current_mesh, new_model
-from .core import Mesh, from_data
+from .contact import merged
+from .core import Mesh, from_data, warned_of_contact
+from .generate import build_and_mesh, generate_cells
 from .size import MAX_CELLS, lengths, refuse_too_many
+from .slender import ellipsoid_cells
+
+_ROUND = 2  # the ratio of semi-axes up to which Gmsh is safe on a stretched sphere
 
 
 def from_gmsh(
-    build: Callable[[], object], *, unit: float, periodic: str = "", comm: Comm = MPI.COMM_WORLD
+    build: Callable[[], object],
+    *,
+    unit: float,
+    periodic: str = "",
+    merge: bool = False,
+    comm: Comm = MPI.COMM_WORLD,
 ) -> Mesh:
     """Mesh a geometry of your own. Its physical groups become regions. Collective.
 
@@ -25,24 +37,24 @@ def from_gmsh(
             rank 0 in a new model, which is then meshed unless `build` did that itself.
         unit: The mesh's unit of length, in metres.
         periodic: The axes along which opposite faces are joined. They must be meshed alike.
+        merge: Make nodes that coincide one, which couples volumes that were meshed apart.
         comm: The ranks that share the mesh.
 
     Raises:
-        InputError: If the mesh has cells other than triangles or tetrahedra, or degenerate ones.
+        InputError: If Gmsh fails, leaves a volume without cells, or makes degenerate ones.
     """
-    checks.positive("unit", unit)
+    checks.size("unit", unit)
 
     def generate() -> MeshData:
         with new_model() as gmsh:
-            build()
-            if not len(gmsh.model.mesh.getElementTypes()):
-                if not gmsh.model.getEntities():
-                    gmsh.model.occ.synchronize()
-                    gmsh.model.geo.synchronize()
-                gmsh.model.mesh.generate(3)
-            return current_mesh(gmsh)
+            build_and_mesh(gmsh, build)
+            data = current_mesh(gmsh)
+        return merged(data) if merge else data
 
-    return from_data(comm, on_root(comm, generate), unit, periodic)
+    data = on_root(comm, generate)
+    for note in comm.bcast(data and data.notes):
+        warn(comm, note)
+    return warned_of_contact(from_data(comm, data, unit, periodic))
 
 
 def disk(
@@ -96,8 +108,8 @@ def cylinder(
         InputError: If a length is not positive, or there would be over `max_cells` cells.
     """
     radius, cell_size = checks.positive("radius", radius), checks.positive("cell_size", cell_size)
-    layers = max(round(checks.positive("height", height) / cell_size), 1)
-    refuse_too_many(3 * layers * _triangles_in_disk(radius, cell_size), max_cells)
+    layers = max(round(min(checks.positive("height", height) / cell_size, 1e300)), 1)
+    refuse_too_many(3.0 * layers * _triangles_in_disk(radius, cell_size), max_cells)
     data = on_root(comm, lambda: _extruded(_disk(radius, cell_size), height, layers))
     return from_data(comm, data, unit, "")
 
@@ -146,17 +158,25 @@ def ellipsoid(
     Raises:
         InputError: If a length is not positive, or there would be over `max_cells` cells.
     """
-    semi_axes = lengths("radii", radii, 3) / checks.positive("cell_size", cell_size)
-    refuse_too_many(20 * np.maximum(semi_axes, 0.5).prod(), max_cells)
+    with np.errstate(over="ignore"):
+        semi_axes = lengths("radii", radii, 3) / checks.positive("cell_size", cell_size)
+        refuse_too_many(20 * np.maximum(semi_axes, 0.5).prod(), max_cells)
 
     def describe(shapes: Any) -> None:
         shapes.dilate([(3, shapes.addSphere(0, 0, 0, 1))], 0, 0, 0, *semi_axes)
 
-    return from_data(comm, on_root(comm, lambda: _meshed(describe, cell_size)), unit, "")
+    def generate() -> MeshData:
+        if semi_axes.max() < _ROUND * semi_axes.min():
+            with suppress(InputError):
+                return _meshed(describe, cell_size)
+        data = ellipsoid_cells(semi_axes)
+        return replace(data, points=cell_size * data.points)
+
+    return from_data(comm, on_root(comm, generate), unit, "")
 
 
 def _triangles_in_disk(radius: float, cell_size: float) -> float:
-    return 7.3 * (radius / cell_size) ** 2
+    return 7.3 * (radius / cell_size) * (radius / cell_size)
 
 
 def _disk(radius: float, cell_size: float) -> MeshData:
@@ -173,7 +193,7 @@ def _meshed(describe: Callable[[Any], object], cell_size: float) -> MeshData:
         sizes.setString(size, "F", "1")
         sizes.setAsBackgroundMesh(size)
         gmsh.model.mesh.setSize(gmsh.model.getEntities(0), 1)
-        gmsh.model.mesh.generate(3)
+        generate_cells(gmsh)
         data = current_mesh(gmsh)
     return replace(data, points=cell_size * data.points)
 

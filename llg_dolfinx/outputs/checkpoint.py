@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..common.errors import InputError
-from ..common.parallel import on_root, together
+from ..common.parallel import gather, on_root, scatter, together, warn
 from ..fem.nodes import Nodes
 from ..formats import checkpoint as layout
 from ..formats.atomic import replacing
@@ -18,14 +19,15 @@ from ..formats.detect import reading
 from ..simulation.fingerprint import AS_IT_WAS, require_same_mesh
 from ..simulation.schedule import FileOutput
 from ..simulation.simulation import Simulation
+from .snapshots import missing_frames
 
 
 class Checkpoint(FileOutput):
     """One file from which a simulation carries on, on any number of ranks.
 
-    It is replaced atomically at its times, at the end of a stage, and on SIGTERM or Ctrl-C. After
-    a signal, the program then exits with status 0. To carry on, set the simulation up as it was,
-    call `restore`, and repeat the call that was cut short; for a run, with `until=`.
+    It is replaced atomically at its times, at the end of a stage, and on SIGTERM, SIGHUP, SIGUSR1
+    or Ctrl-C. After a signal, the program then exits with status 0. To carry on, set the simulation
+    up as it was, call `restore`, and repeat the call that was cut short; for a run, with `until=`.
 
     Args:
         path: The file, a NumPy `.npz` archive.
@@ -41,6 +43,7 @@ class Checkpoint(FileOutput):
     """
 
     _is_checkpoint = True
+    _limit = "LLG_MAX_SNAPSHOTS"
 
     def __init__(self, path: str | os.PathLike[str], *, every: float | None = None) -> None:
         super().__init__(path, every)
@@ -52,11 +55,10 @@ class Checkpoint(FileOutput):
         record, nodal = system.save(self._folder)
         body = system.model.nodal.body
         mesh = body.gather({"m": system.state.m})
-        parts = body.comm.gather(
-            {"ids": body.nodes.ids, "x": body.nodes.x[: body.nodes.owned]} | nodal
-        )
+        labels = {"ids": body.nodes.ids, "x": body.nodes.x[: body.nodes.owned]}
+        parts = gather(body.comm, labels | nodal)
         record["notes"] = self._notes
-        on_root(body.comm, lambda: self._store(record, mesh, parts or [], system.bookmarks))
+        on_root(body.comm, lambda: self._store(record, mesh, parts, system.bookmarks))
 
     def restore(self, sim: Simulation) -> bool:
         """Put a simulation back as it was when the file was written. Collective.
@@ -77,6 +79,14 @@ class Checkpoint(FileOutput):
             system.load(record, _dealt_out(system.model.nodal.body.nodes, stored), self._folder)
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
+        for path, bookmark in system.bookmarks.items():
+            find = partial(missing_frames, path, bookmark)
+            if missing := system.comm.bcast(on_root(system.comm, find)):
+                warn(
+                    system.comm,
+                    f"{len(missing)} of the {len(bookmark.frames)} snapshots in {path} are "
+                    f"missing, such as {missing[0]}; they are not written again",
+                )
         return True
 
     def _read(self) -> layout.Stored | None:
@@ -110,13 +120,13 @@ class Checkpoint(FileOutput):
 
 def _dealt_out(nodes: Nodes, stored: layout.Stored | None) -> dict[str, NDArray[Any]]:
     """Each rank's own rows of the stored nodal arrays."""
-    wanted, parts = nodes.comm.gather((nodes.ids, nodes.x[: nodes.owned])), None
+    wanted, parts = gather(nodes.comm, (nodes.ids, nodes.x[: nodes.owned])), []
     with together(nodes.comm):
-        if stored is not None and wanted is not None:
-            arrays, parts = stored.nodal, []
+        if stored is not None:
+            arrays = stored.nodal
             for ids, x in wanted:
                 rows = np.searchsorted(arrays["ids"], ids).clip(max=len(arrays["ids"]) - 1)
                 if not np.allclose(arrays["x"][rows], x, rtol=0, atol=1e-9 * np.ptp(arrays["x"])):
                     raise InputError(f"the mesh differs: its nodes have moved; {AS_IT_WAS}")
                 parts.append({name: values[rows] for name, values in arrays.items()})
-    return nodes.comm.scatter(parts)
+    return scatter(nodes.comm, parts)

@@ -15,6 +15,7 @@ type Group = tuple[Sequence[str], Callable[[Simulation], Iterable[float]]]  # co
 
 OPTIONAL: dict[str, Group] = {
     "max_torque": (["max_torque"], lambda sim: [sim.max_torque()]),
+    "max_angle": (["max_angle"], lambda sim: [sim.max_angle()]),
     "dt": (["dt"], lambda sim: [sim._system.state.dt]),
     "skyrmion_number": (["skyrmion_number"], lambda sim: [sim.skyrmion_number()]),
     "magnetisation": (["Mx", "My", "Mz"], lambda sim: sim.magnetisation().tolist()),

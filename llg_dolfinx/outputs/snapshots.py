@@ -34,6 +34,8 @@ class Snapshots(Series):
         >>> sim.run(2e-12, [llg.Snapshots("movie.pvd", every=1e-12, fields=["zeeman"])])
     """
 
+    _limit = "LLG_MAX_SNAPSHOTS"
+
     def __init__(
         self,
         path: str | os.PathLike[str],
@@ -103,3 +105,15 @@ class Snapshots(Series):
 
     def _write_index(self, frames: list[tuple[float, str]]) -> None:
         replace_with(self.path, pvd([(t, f"{self._folder.name}/{name}") for t, name in frames]))
+
+
+def missing_frames(path: Path, bookmark: Bookmark) -> list[str]:
+    """Those of a series' files that are gone, or whose pieces are."""
+
+    def is_whole(file: Path) -> bool:
+        if file.suffix != ".pvtu" or not file.is_file():
+            return file.is_file()
+        pieces = re.findall(r'Source="([^"]*)"', file.read_text(errors="replace"))
+        return all(file.with_name(name).is_file() for name in pieces)
+
+    return [name for _, name in bookmark.frames if not is_whole(path.with_suffix("") / name)]

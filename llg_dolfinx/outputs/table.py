@@ -5,9 +5,9 @@ import io
 import os
 from collections.abc import Callable, Mapping, Sequence
 
-from ..common.errors import InputError
 from ..common.parallel import on_root
 from ..formats.atomic import replace_with
+from ..formats.table import first_rows
 from ..mesh.core import Region
 from ..simulation.bookmarks import Bookmark
 from ..simulation.simulation import Simulation
@@ -24,8 +24,8 @@ class Table(Series):
     Args:
         path: The file.
         every: The simulated time between rows, in seconds. Without it, a run writes one at its end.
-        columns: Any of `"max_torque"` (A/m), `"dt"` (s), `"skyrmion_number"`, and
-            `"magnetisation"`, which is `Mx`, `My` and `Mz` in A/m.
+        columns: Any of `"max_torque"` (A/m), `"max_angle"` (radians), `"dt"` (s),
+            `"skyrmion_number"`, and `"magnetisation"`, which is `Mx`, `My` and `Mz` in A/m.
         regions: Regions whose means of m to add, as `mx_<region>`; True for all magnetic ones.
         probes: Points in the mesh's own unit at which to add m, as `mx_probe1` and so on.
         extra: Columns of your own: for each name, a function of the simulation that returns a
@@ -74,7 +74,7 @@ class Table(Series):
             with self.path.open("ab") as file:
                 size += file.write(self._lines([row]))
         else:
-            header, rows = self._first_rows(count)
+            header, rows = first_rows(self.path, count) if count else ([], [])
             names = dict.fromkeys([*header, *row])
             self._header = sorted(names, key=_group)
             lines = self._lines([dict(zip(self._header, self._header, strict=True)), *rows, row])
@@ -82,19 +82,6 @@ class Table(Series):
             replace_with(self.path, lines if lines.isascii() else b"\xef\xbb\xbf" + lines)
             size = self.path.stat().st_size
         self._on_disk = count + 1, size
-
-    def _first_rows(self, count: int) -> tuple[list[str], list[dict[str, str]]]:
-        if count == 0:
-            return [], []
-        text = self.path.read_text("utf-8-sig", errors="replace") if self.path.exists() else ""
-        reader = csv.DictReader(io.StringIO(text[: text.rfind("\n") + 1]))
-        rows = list(reader)[:count]
-        if len(rows) < count:
-            raise InputError(
-                f"{self.path} has {len(rows)} rows where {count} were written; put the whole "
-                "table back, or write to another file"
-            )
-        return list(reader.fieldnames or ()), rows
 
     def _lines(self, rows: Sequence[dict[str, float] | dict[str, str]]) -> bytes:
         text = io.StringIO()

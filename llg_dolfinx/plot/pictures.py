@@ -11,6 +11,7 @@ from PIL import Image
 from ..common import checks
 from ..common.errors import InputError
 from ..common.parallel import Comm, on_root
+from ..formats.atomic import make_room_for
 from ..formats.data import GridData, MeshData
 
 type File = str | os.PathLike[str]
@@ -101,12 +102,12 @@ def animation(snapshots: File, path: File, *, fps: float = 10, **style: Any) -> 
     duration = 1000 / checks.positive("fps", fps)
 
     def draw() -> None:
-        from ..formats.detect import reading
+        from ..formats.detect import read_frame, reading
         from ..formats.vtk import frames_of
 
         with reading(snapshots) as source:
             frames = frames_of(source)
-        first, *rest = (_of_file(frame, **style).quantize() for frame in frames)
+        first, *rest = (_of_data(read_frame(frame), **style).quantize() for frame in frames)
         _save(first, path, save_all=True, append_images=rest, duration=duration, loop=0)
 
     on_root(MPI.COMM_WORLD, draw)
@@ -125,7 +126,7 @@ def _made(comm: Comm, path: File | None, draw: Callable[[], Image.Image]) -> Ima
 def _save(picture: Image.Image, path: File, **options: Any) -> None:
     if Path(path).suffix.lower() not in Image.registered_extensions():
         raise InputError(f"{path}: give a name that ends in .png, or .gif for an animation")
-    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    make_room_for(path := Path(path).expanduser())
     picture.save(path, **options)
 
 

@@ -12,7 +12,7 @@ from vtkmodules.vtkCommonCore import vtkObject
 from ..common import checks
 from ..common.arrays import Floats
 from ..common.errors import InputError
-from ..formats.data import GridData, MeshData
+from ..formats.data import STATE, GridData, MeshData
 
 _SIZE = 900, 640
 _ARROWS = 500
@@ -68,8 +68,10 @@ def render(
 
 def _dataset(data: MeshData | GridData) -> pyvista.DataSet:
     if isinstance(data, GridData):
+        data = data.chosen(None, (3,), STATE)
+        step = np.where(data.step > 0, data.step, data.step.max() or 1)
         dimensions = np.add(data.values.shape[:3], 1)
-        box = pyvista.ImageData(dimensions=dimensions, spacing=data.step, origin=data.corner)
+        box = pyvista.ImageData(dimensions=dimensions, spacing=step, origin=data.corner)
         box.cell_data["m"] = values = data.values.transpose(2, 1, 0, 3).reshape(-1, 3)
         if not values.any():
             raise InputError("every vector in it is zero")

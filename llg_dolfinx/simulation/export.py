@@ -13,7 +13,7 @@ from ..common.parallel import global_sum, on_root
 from ..common.simplices import edge_lengths
 from ..fem.nodal_magnet import NodalMagnet
 from ..fem.probe import Probe
-from ..formats.atomic import replace_with
+from ..formats.atomic import make_room_for, replace_with
 from ..formats.data import GridData
 from ..formats.ovf import ovf
 from ..formats.vtk_writer import vtu
@@ -35,7 +35,7 @@ def save(
     if is_ovf(path := Path(path)):
         grid = _sampled(magnet, m, cell_size)
         description = f"Total simulation time: {t!r} s"
-        on_root(magnet.body.comm, lambda: replace_with(path, ovf(grid, "m", description)))
+        on_root(magnet.body.comm, lambda: _write(path, ovf(grid, "m", description)))
     else:
         save_vtu(magnet, {"m": m}, t, path)
 
@@ -45,9 +45,14 @@ def save_vtu(magnet: NodalMagnet, vectors: dict[str, Floats], t: float | None, p
 
     def write() -> None:
         assert data is not None
-        replace_with(path, vtu(replace(data, t=t)))
+        _write(path, vtu(replace(data, t=t)))
 
     on_root(magnet.body.comm, write)
+
+
+def _write(path: Path, content: bytes) -> None:
+    make_room_for(path := path.expanduser())
+    replace_with(path, content)
 
 
 def grid_over(magnet: NodalMagnet, cell_size: CellSize) -> tuple[Floats, Floats, Integers]:

@@ -9,10 +9,11 @@ from petsc4py import PETSc
 from ..common import checks
 from ..common.arrays import Floats
 from ..common.errors import InputError
-from ..common.parallel import global_sum, together
+from ..common.parallel import global_sum, together, warn
 from ..fem.nodal_magnet import NodalMagnet
 from ..magnet import Magnet
 from ..mesh.core import Region
+from ..solvers import resolution
 from ..solvers.equation import Equation
 from ..terms.base import Field, StepTime, Term, Treatment
 
@@ -34,6 +35,7 @@ class Model:
         self.comm = self.nodal.body.comm
         self._entries: dict[str, _Entry] = {}
         self._equation: Equation | None = None
+        self._warned: set[str] = set()
         self._weights: dict[tuple[Region | None, bool], tuple[Floats, float]] = {}
 
     @property
@@ -66,7 +68,7 @@ class Model:
                     "term, or give this one another name= to have both"
                 )
             names.append(term.name)
-        self._commit(self._entries | _set_up({term.name: term for term in terms}, self.nodal, t))
+        self._install({term.name: term for term in terms}, self.nodal, t)
 
     def remove(self, name: str) -> None:
         checks.one_of("term", name, self._entries)
@@ -82,7 +84,7 @@ class Model:
             )
         keeps_energies = nodal.has_energies_of(self.nodal)
         stale = {k: v for k, v in self.terms.items() if not (keeps_energies and v.has_energy)}
-        self._commit(self._entries | _set_up(stale, nodal, t))
+        self._install(stale, nodal, t)
         self.magnet, self.nodal, self._weights = magnet, nodal, {}
 
     def edited_terms(self) -> list[str]:
@@ -98,7 +100,7 @@ class Model:
         for name, term in stale.items():
             if term.name != name:
                 raise InputError(f"the term {name!r} was renamed; remove it, and add it again")
-        self._commit(self._entries | _set_up(stale, self.nodal, t))
+        self._install(stale, self.nodal, t)
 
     def check_drives(self, t: float) -> None:
         _check_drives(self.nodal, self.fields(), t)
@@ -132,6 +134,29 @@ class Model:
         weights, volume = self._weights[region, times_Ms]
         return global_sum(self.comm, weights @ m[: len(weights)]) / volume
 
+    def watch_angles(self, m: Floats, at_rest: bool) -> None:
+        """Warn, once, of a state that the mesh does not resolve. Collective."""
+        if "angle" not in self._warned and not self.nodal.is_reduced:
+            angle = resolution.largest_angle(self.equation(), m)
+            if angle.radians > (resolution.AT_REST if at_rest else resolution.IN_MOTION):
+                self._warn_once("angle", angle.warning())
+
+    def _warn_once(self, topic: str, message: str) -> None:
+        if topic not in self._warned:
+            warn(self.comm, message)
+            self._warned.add(topic)
+
+    def _install(self, terms: dict[str, Term], magnet: NodalMagnet, t: float) -> None:
+        PETSc.garbage_cleanup(self.comm)  # in parallel, PETSc frees nothing until all ranks ask
+        # Mistakes in the others should show before a long set-up.
+        new = {name: _set_up(term, magnet, t) for name, term in terms.items() if not term.is_costly}
+        if not magnet.is_reduced and any(f.constants for each in new.values() for f in each.fields):
+            fields = [field for entry in (self._entries | new).values() for field in entry.fields]
+            for topic, message in resolution.unresolved_lengths(magnet, fields).items():
+                self._warn_once(topic, message)
+        new |= {name: _set_up(term, magnet, t) for name, term in terms.items() if term.is_costly}
+        self._commit(self._entries | {name: new[name] for name in terms})
+
     def _commit(self, entries: dict[str, _Entry]) -> None:
         self._entries, self._equation = entries, None
 
@@ -142,20 +167,17 @@ def _nodal(magnet: Magnet) -> NodalMagnet:
     return magnet._nodal
 
 
-def _set_up(terms: dict[str, Term], magnet: NodalMagnet, t: float) -> dict[str, _Entry]:
-    PETSc.garbage_cleanup(magnet.body.comm)  # in parallel, PETSc frees nothing until all ranks ask
-    entries = {}
-    # Mistakes in the others should show before a long set-up.
-    for name, term in sorted(terms.items(), key=lambda item: item[1].is_costly):
-        fields = term.fields(magnet)
-        if any(f.treatment is Treatment.IMPLICIT and f.operator is None for f in fields):
-            raise InputError(
-                f"a field of {name!r} is IMPLICIT but has no operator; make it an OperatorField, "
-                "or leave its treatment EXPLICIT"
-            )
-        _check_drives(magnet, fields, t)
-        entries[name] = _Entry(term, fields, _constants(term))
-    return {name: entries[name] for name in terms}
+def _set_up(term: Term, magnet: NodalMagnet, t: float) -> _Entry:
+    fields = term.fields(magnet)
+    if any(f.treatment is Treatment.IMPLICIT and f.operator is None for f in fields):
+        raise InputError(
+            f"a field of {term.name!r} is IMPLICIT but has no operator; make it an OperatorField, "
+            "or leave its treatment EXPLICIT"
+        )
+    _check_drives(magnet, fields, t)
+    for field in fields:
+        field.warn_of_slips([t])
+    return _Entry(term, fields, _constants(term))
 
 
 def _constants(term: Term) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from ..common import checks
 from ..common.errors import InputError
 from ..common.parallel import on_root
 from ..common.read_only import Guarded
+from ..formats.atomic import make_room_for
 
 _SAME_TIME = 1e-9  # as a fraction of an output's interval
 
@@ -39,6 +40,7 @@ class Output(ABC):
 
     every: float | None = None
     _is_checkpoint = False
+    _limit = "LLG_MAX_ROWS"  # on how often one run may write it
 
     def __init__(self, every: float | None = None) -> None:
         if every is not None:
@@ -48,10 +50,8 @@ class Output(ABC):
     def write(self, sim: Any) -> None:
         """Record something of a `Simulation`, without changing it. Every rank makes this call."""
 
-    def _check(self, sim: Any) -> None:
+    def _check(self, sim: Any) -> None:  # noqa: B027
         """Refuse what cannot work, before the stage starts. Collective."""
-        if self.every is not None:
-            checks.positive("every", self.every)
 
 
 class FileOutput(Guarded, Output):
@@ -64,7 +64,7 @@ class FileOutput(Guarded, Output):
 
     @path.setter
     def path(self, path: str | os.PathLike[str]) -> None:
-        self._path = self._named(Path(path))
+        self._path = self._named(Path(path).expanduser())
 
     @property
     def every(self) -> float | None:
@@ -79,27 +79,25 @@ class FileOutput(Guarded, Output):
         return path
 
     def _check(self, sim: Any) -> None:
-        on_root(sim._system.comm, self._check_path)
+        on_root(sim._system.comm, lambda: make_room_for(self.path))
 
-    def _check_path(self) -> None:
-        folder = self.path.parent
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
-        if self.path.is_dir() or not os.access(folder, os.W_OK):
-            raise InputError(f"cannot write {self.path}; give a file in a writable folder")
+
+def as_list(outputs: Output | Iterable[Output]) -> list[Output]:
+    many = isinstance(outputs, Iterable) and not isinstance(outputs, str)
+    found: list[Any] = list(outputs) if many else [outputs]  # type: ignore[arg-type]
+    for output in found:
+        if not isinstance(output, Output):
+            raise InputError(f"outputs holds {output!r}; give a list of outputs, such as a Table")
+        if output.every is not None:
+            checks.positive("every", output.every)
+    return found
 
 
 def listed(outputs: Output | Iterable[Output], sim: Any) -> list[Output]:
     """Checked, and with checkpoints last, since they record how far the others have come."""
-    many = isinstance(outputs, Iterable) and not isinstance(outputs, str)
-    checked = []
-    for output in outputs if many else [outputs]:  # type: ignore[union-attr]
-        if not isinstance(output, Output):
-            raise InputError(f"outputs holds {output!r}; give a list of outputs, such as a Table")
+    checked = as_list(outputs)
+    for output in checked:
         output._check(sim)
-        checked.append(output)
     paths = [output.path.resolve() for output in checked if isinstance(output, FileOutput)]
     if len(set(paths)) < len(paths):
         raise InputError("two outputs have the same path; give each its own")

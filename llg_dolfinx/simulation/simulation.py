@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..common import checks
 from ..common.arrays import Floats
-from ..common.parallel import Comm
+from ..common.parallel import Comm, warn_of_lone_ranks
 from ..common.read_only import Guarded, ReadOnlyDict
 from ..fem.probe import Probe
 from ..fem.winding import skyrmion_number
@@ -17,6 +17,7 @@ from ..formats.data import MeshData
 from ..magnet import Magnet
 from ..mesh.core import Region
 from ..solvers.report import MeshReport, mesh_report
+from ..solvers.resolution import largest_angle
 from ..solvers.stepping.steppers import PredictorCorrector, Stepper
 from ..terms.base import Term
 from . import export
@@ -73,6 +74,7 @@ class Simulation(Guarded):
         m0: InitialState,
         stepper: Stepper | None = None,
     ) -> None:
+        warn_of_lone_ranks()
         stepper = PredictorCorrector() if stepper is None else stepper
         self._system = System(magnet, terms, m0, stepper)
         self._system.integrator.control()  # so that a step that cannot work is reported at once
@@ -227,6 +229,14 @@ class Simulation(Guarded):
         model, m = self._system.model, self._system.state.m
         return model.equation().largest_torque(m, model.field(m, self.t))
 
+    def max_angle(self) -> float:
+        """Return the largest angle between nodes that exchange couples, in radians. Collective.
+
+        A mesh resolves m well where this is under 0.5.
+        """
+        self._system.adopt_edits()
+        return largest_angle(self._system.model.equation(), self._system.state.m).radians
+
     def skyrmion_number(self) -> float:
         """Return the integral of `m . (dm/dx x dm/dy) / (4 pi)` over x and y. Collective.
 
@@ -265,7 +275,7 @@ class Simulation(Guarded):
         export.save(self._system.model.nodal, self._system.state.m, self.t, path, cell_size)
 
     def mesh_report(self) -> MeshReport:
-        """Return the mesh's sizes and the stable explicit step; print it to read. Collective."""
+        """Return the cells' sizes and quality, and the lengths to resolve; print it. Collective."""
         self._system.adopt_edits()
         return mesh_report(self._system.model.equation())
 

@@ -9,12 +9,13 @@ import numpy as np
 from ..common import checks
 from ..common.arrays import Floats
 from ..common.errors import InputError
+from ..common.limits import refuse_over
 from ..common.read_only import read_only
 from ..fem.coefficients import as_values
 from ..fem.nodal_magnet import NodalMagnet
 from ..terms.base import Field, StepTime, Term
 
-_JUMP = 0.1  # the least sudden change in <m> that counts as switching
+_JUMP = 0.1  # the least sudden change in M, over its saturation value, that counts as switching
 
 
 @read_only("it is a result")
@@ -28,10 +29,11 @@ class Loop:
         H: The fields of the path, as (n, 3).
         m: The volume mean of the unit vector m at each, as (n, 3).
         M: The mean of Ms m at each, as (n, 3), in A/m.
-        switching_fields: Where the mean of m jumped by 0.1 or more, as (k, 3).
-        coercivity: The field along the axis at which m along the axis changes sign: half the gap
+        switching_fields: Where M jumped by a tenth of its saturation value or more, as (k, 3).
+        coercivity: The field along the axis at which M along the axis changes sign: half the gap
             between the last two such fields, or the size of the only one; None if there is none.
-        remanence: The size of m along the axis when the field last came to zero, or None.
+        remanence: The size of M along the axis when the field last came to zero, over its
+            saturation value; or None.
         remanent_m: The mean of m when the field last came to zero, as (3,), or None.
 
     Example:
@@ -83,9 +85,9 @@ def field_path(name: str, corners: Sequence[Sequence[float]] | None, steps: int)
     points = np.array([as_values(f"{name}[{i}]", corner, (3,)) for i, corner in enumerate(corners)])
     if not points.any():
         raise InputError(f"every field in {name} is zero; give a path")
-    legs = np.linspace(
-        points[:-1], points[1:], checks.whole("steps", steps, 1), endpoint=False, axis=1
-    )
+    fields = (len(points) - 1) * min(checks.whole("steps", steps, 1), 1e300)
+    refuse_over("LLG_MAX_FIELDS", fields, "with these steps the loop has {} fields", "take fewer")
+    legs = np.linspace(points[:-1], points[1:], steps, endpoint=False, axis=1)
     return np.vstack([legs.reshape(-1, 3), points[-1]])
 
 
@@ -105,9 +107,10 @@ class Sweep:
         resolution: float,
         relaxed: Callable[[Floats, Floats], Point],
         found: dict[str, Any],
-        uniform_Ms: float,
+        mean_Ms: float,
+        is_uniform: bool,
     ) -> None:
-        """`relaxed` takes a field and a state to start from. `uniform_Ms` is NaN if Ms varies."""
+        """`relaxed` takes a field and a state to start from. `is_uniform` is about Ms."""
         self._path, self._resolution, self._relaxed, self._found = path, resolution, relaxed, found
         sizes = np.linalg.norm(path, axis=1)
         strongest = np.argmax(sizes > (1 - 1e-9) * sizes.max())
@@ -115,19 +118,19 @@ class Sweep:
         for key in ("means", "switching", "coercive", "remanent"):
             found.setdefault(key, [])
         # Checkpoints of format 1 hold only the means of m.
-        found.setdefault("M", (uniform_Ms * np.array(found["means"])).tolist())
+        self._Ms, factor = mean_Ms, mean_Ms if is_uniform else np.nan
+        found.setdefault("M", (factor * np.array(found["means"])).tolist())
+        found.setdefault("remanent_M", (factor * np.array(found["remanent"])).tolist())
 
     @property
     def done(self) -> int:
         return len(self._found["means"])
 
-    def advance(self, m: Floats) -> Point:
-        """Go to the next field from the state m at the last one."""
-        end = self._relaxed(self._path[self.done], m)
+    def advance(self, start: Point) -> Point:
+        """Go to the next field from the last one."""
+        end = self._relaxed(self._path[self.done], start.m)
         news: dict[str, list[Any]] = {"means": [end.mean.tolist()], "M": [end.M.tolist()]}
         if self.done:
-            means = (np.array(self._found[key][-1]) for key in ("means", "M"))
-            start = Point(self._path[self.done - 1], m, *means)
             news |= self._examine(start, end)
         for key, values in news.items():  # only now, since a signal may cut the work short
             self._found[key] += values
@@ -143,7 +146,9 @@ class Sweep:
             M=np.array(found["M"]),
             switching_fields=np.reshape(found["switching"], (-1, 3)),
             coercivity=abs(coercive[0]) if len(coercive) == 1 else coercivity,
-            remanence=float(abs(self._axis @ remanent[0])) if remanent else None,
+            remanence=float(abs(self._axis @ found["remanent_M"][-1]) / self._Ms)
+            if remanent
+            else None,
             remanent_m=np.array(remanent[0]) if remanent else None,
         )
 
@@ -155,6 +160,7 @@ class Sweep:
             if np.linalg.norm(zero) <= self._tiny:
                 at_zero = end if abs(after) <= self._tiny else self._relaxed(zero, start.m)
                 news["remanent"] = [at_zero.mean.tolist()]
+                news["remanent_M"] = [at_zero.M.tolist()]
 
         # Both searches halve the same step, so they share their midpoints.
         midpoints: dict[bytes, Point] = {}
@@ -165,7 +171,7 @@ class Sweep:
             return midpoints[key]
 
         def jumps(low: Point, high: Point) -> list[Any]:
-            if np.linalg.norm(low.mean - high.mean) < _JUMP:
+            if np.linalg.norm(low.M - high.M) < _JUMP * self._Ms:
                 return []
             if not self._is_wide(low, high):
                 return [((low.H + high.H) / 2).tolist()]
@@ -173,17 +179,19 @@ class Sweep:
             return jumps(low, middle) + jumps(middle, high)
 
         def is_reversed(point: Point) -> bool:
-            return bool((self._axis @ point.mean > 0) != (self._axis @ start.mean > 0))
+            return bool((self._axis @ point.M > 0) != (self._axis @ start.M > 0))
 
         demagnetised = (
-            self.done == 1 and abs(before) <= self._tiny and abs(self._axis @ start.mean) < _JUMP
+            self.done == 1
+            and abs(before) <= self._tiny
+            and abs(self._axis @ start.M) < _JUMP * self._Ms
         )
         if is_reversed(end) and not demagnetised:
             low, high = start, end
             while self._is_wide(low, high):
                 middle = between(low, high)
                 low, high = (low, middle) if is_reversed(middle) else (middle, high)
-            a, b = self._axis @ low.mean, self._axis @ high.mean
+            a, b = self._axis @ low.M, self._axis @ high.M
             news["coercive"] = [float(self._axis @ (low.H + (high.H - low.H) * a / (a - b)))]
         return news | {"switching": jumps(start, end)}
 

@@ -1,13 +1,15 @@
 """What a mesh means for the scheme."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..common.parallel import global_max, global_min, global_sum
 from ..common.read_only import read_only
-from ..common.simplices import edge_lengths
+from ..common.simplices import cell_quality, edge_lengths
 from .equation import Equation
+from .resolution import shortest_lengths
 from .stepping.stability import stable_step
 
 
@@ -27,6 +29,12 @@ class MeshReport:
             the energy falls only where there is none.
         stable_step: The longest stable step of `Projection(theta=0)`, in seconds, under the
             quadratic energies, the steady fields and the stray field.
+        worst_quality: The flattest cell's volume, over that of a regular one with the same
+            root-mean-square edge: 1 at best, 0.66 on a box, and under 0.01 for a sliver.
+        mean_quality: The same, averaged over the cells.
+        exchange_length: The least `sqrt(2 A / (mu0 Ms^2))`, in the mesh's own unit.
+        wall_width: The least `sqrt(A / K)`, likewise. Infinite with no anisotropy.
+        dmi_length: The least `2 A / D`, likewise. Infinite with no DMI.
 
     Example:
         >>> magnet = llg.Magnet(llg.mesh.box((5, 5, 5), cell_size=5, unit=1e-9), Ms=8e5, alpha=0.1)
@@ -43,6 +51,11 @@ class MeshReport:
     longest_edge: float
     positive_edges: int
     stable_step: float
+    worst_quality: float = math.nan
+    mean_quality: float = math.nan
+    exchange_length: float = math.inf
+    wall_width: float = math.inf
+    dmi_length: float = math.inf
 
     @property
     def condition_holds(self) -> bool:
@@ -51,10 +64,15 @@ class MeshReport:
 
     def __str__(self) -> str:
         condition = "holds" if self.condition_holds else f"fails on {self.positive_edges} edges"
+        lengths = self.exchange_length, self.wall_width, self.dmi_length
+        named = zip(("exchange length", "wall width", "DMI length"), lengths, strict=True)
+        to_resolve = ", ".join(f"{name} {size:.4g}" for name, size in named if size < math.inf)
         return (
             f"{self.nodes} nodes, {self.cells} cells, {self.edges} edges, "
             f"volume {self.volume:.6g}\n"
             f"edges from {self.shortest_edge:.4g} to {self.longest_edge:.4g} long\n"
+            f"cell quality {self.mean_quality:.2g} on average, {self.worst_quality:.2g} at worst\n"
+            f"lengths to resolve: {to_resolve or 'none'}\n"
             f"the condition that no off-diagonal stiffness entry is positive {condition}\n"
             f"explicit steps are stable up to {self.stable_step:.4g}"
         )
@@ -62,17 +80,24 @@ class MeshReport:
 
 def mesh_report(equation: Equation) -> MeshReport:
     body, comm = equation.magnet.body, equation.comm
-    lengths = edge_lengths(body.corners())
+    lengths, quality = edge_lengths(body.corners()), cell_quality(body.corners())
+    cells = int(global_sum(comm, body.owned_cells))
+    shortest = shortest_lengths(equation.magnet, equation.fields)
     stiffness, mass = body.stiffness().tocoo(), body.mass(np.ones(len(body.cells))).tocoo()
     is_positive = stiffness.data > 1e-10 * stiffness.diagonal()[stiffness.row]
     positive = np.count_nonzero(is_positive & (stiffness.row != stiffness.col))
     return MeshReport(
         nodes=body.nodes.count,
-        cells=int(global_sum(comm, body.owned_cells)),
+        cells=cells,
         edges=int(global_sum(comm, np.count_nonzero(mass.row != mass.col))) // 2,
         volume=float(global_sum(comm, body.volumes.sum())),
         shortest_edge=global_min(comm, lengths),
         longest_edge=global_max(comm, lengths),
         positive_edges=int(global_sum(comm, positive)) // 2,
         stable_step=stable_step(equation, lambda z: 1 + z),
+        worst_quality=global_min(comm, quality),
+        mean_quality=float(global_sum(comm, quality[: body.owned_cells].sum())) / cells,
+        exchange_length=shortest["exchange length"],
+        wall_width=shortest["wall width"],
+        dmi_length=shortest["DMI length"],
     )

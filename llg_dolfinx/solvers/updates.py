@@ -55,6 +55,24 @@ def project(m: Floats, increment: Floats, new: Floats) -> None:
 
 
 @compiled
+def defect(m: Floats, half: Floats, h: Floats, p: Floats, d: Floats, k: float, out: Floats) -> None:
+    """k times the velocity at the half step, less the predicted increment 2 (half - m)."""
+    for i in range(len(p)):
+        half_i = get(half, i)
+        torque = cross(half_i, get(h, i))
+        step = add_scaled(scaled(-k * p[i], torque), -k * d[i], cross(half_i, torque))
+        put(out, i, add_scaled(step, -2.0, add_scaled(half_i, -1.0, get(m, i))))
+
+
+@compiled
+def lift(m: Floats, tangent: Floats, new: Floats) -> None:
+    """The unit vector that has this part in m's tangent plane."""
+    for i in range(len(tangent) // 3):
+        y = get(tangent, i)
+        put(new, i, normalised(add_scaled(y, max(1 - dot(y, y), 0.0) ** 0.5, get(m, i))))
+
+
+@compiled
 def rotate(m: Floats, half: Floats, h: Floats, p: Floats, d: Floats, k: float, new: Floats) -> None:
     """Algorithm 2, step b: new - m = w x (new + m), solved by Cayley's transform."""
     for i in range(len(p)):

@@ -1,7 +1,7 @@
 """What every term is: a description that yields effective fields on a given magnet."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -41,6 +41,7 @@ class Field(ABC):
     operator: Operator | None = None
     is_noise = False
     drives: Sequence[Drive] = ()  # what adaptive steps must not step over
+    constants: Mapping[str, Floats] = {}  # A, K or D on the cells, which set the lengths to resolve
 
     def __init__(self, magnet: NodalMagnet) -> None:
         self.magnet = magnet
@@ -49,6 +50,9 @@ class Field(ABC):
     @abstractmethod
     def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
         """Add the field at the owned nodes to h. The ghosts of m are up to date."""
+
+    def warn_of_slips(self, times: Sequence[float]) -> None:  # noqa: B027
+        """Warn if what drives it at some times is not plausible. Collective."""
 
     def energy(self, m: Floats, t: float) -> float:
         """This rank's share of the energy, in joules. Right for a field that is linear in m."""

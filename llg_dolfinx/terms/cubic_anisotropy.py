@@ -37,6 +37,7 @@ class CubicAnisotropy(LocalEnergy):
     K2: Scalar = 0.0
     axes: Sequence[Vector] | Mapping[Region, Sequence[Vector]] = ((1, 0, 0), (0, 1, 0))
     name: str = "cubic_anisotropy"
+    _sets_lengths = "K1", "K2"
 
     def density(self, m: Expr, material: Material) -> Expr:
         first, second = (material.direction(self._axis(index)) for index in (0, 1))

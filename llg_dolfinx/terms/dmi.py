@@ -31,6 +31,7 @@ class DMI(LocalEnergy):
     D: Scalar
     kind: str
     name: str = "dmi"
+    _sets_lengths = ("D",)
 
     def __post_init__(self) -> None:
         checks.one_of("DMI kind", self.kind, ("interfacial", "bulk", "d2d"))

@@ -12,7 +12,9 @@ from ufl.algorithms.analysis import extract_type
 from ..common.arrays import Floats
 from ..common.errors import InputError
 from ..common.parallel import global_any, global_max
+from ..common.slips import warn_of_slip
 from ..fem.assembly import assemble_products, assemble_vector, scale_rows
+from ..fem.forms import compiled_form
 from ..fem.nodal_magnet import NodalMagnet
 from ..fem.operator import Operator, Product
 from .base import Field, OperatorField, StepTime, Term, Treatment
@@ -39,6 +41,8 @@ class LocalEnergy(Term):
         '1e-19 J'
     """
 
+    _sets_lengths: tuple[str, ...] = ()  # its constants that are an A, a K or a D, by first letter
+
     @abstractmethod
     def density(self, m: Expr, material: Material) -> Expr:
         """Return the energy per volume, in J/m^3, as a scalar UFL expression.
@@ -55,7 +59,20 @@ class LocalEnergy(Term):
             raise InputError(
                 f"the density of {self.name!r} has shape {density.ufl_shape}; give a scalar"
             )
-        return fields_of_density(magnet, material, density, magnet.body.dx)
+        fields = fields_of_density(magnet, material, density, magnet.body.dx)
+        constants: dict[str, Floats] = {}
+        for name in self._sets_lengths:
+            if (values := material._steady.get(name)) is not None:
+                warn_of_slip_in(magnet, name, values, name[0])
+                constants[name[0]] = constants.get(name[0], 0) + values
+        for field in fields[:1]:
+            field.constants = constants
+        return fields
+
+
+def warn_of_slip_in(magnet: NodalMagnet, name: str, values: Floats, quantity: str) -> None:
+    if not magnet.is_reduced:
+        warn_of_slip(magnet.body.comm, name, global_max(magnet.body.comm, np.abs(values)), quantity)
 
 
 def fields_of_density(
@@ -170,7 +187,7 @@ def _quadratic_fields(
 
 def _simplified(form: ufl.Form) -> dolfinx.fem.Form | None:
     form = expand_derivatives(form)
-    return None if form.empty() else dolfinx.fem.form(form)
+    return None if form.empty() else compiled_form(form)
 
 
 def _field(magnet: NodalMagnet, slope: dolfinx.fem.Form) -> Floats:
@@ -200,8 +217,8 @@ class _AssembledField(Field):
     def __init__(self, magnet: NodalMagnet, energy: ufl.Form, m: dolfinx.fem.Function) -> None:
         super().__init__(magnet)
         self._m = m
-        self._energy = dolfinx.fem.form(energy)
-        self._slope = dolfinx.fem.form(ufl.derivative(energy, m))
+        self._energy = compiled_form(energy)
+        self._slope = compiled_form(ufl.derivative(energy, m))
 
     def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
         self.magnet.body.fill(self._m, m)

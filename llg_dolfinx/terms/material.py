@@ -5,6 +5,7 @@ from typing import Any
 import dolfinx
 import ufl
 
+from ..common.arrays import Floats
 from ..fem.coefficients import directions, on_cells, require
 from ..fem.nodal_magnet import NodalMagnet
 from .varying import VaryingConstant, depends_on_time
@@ -31,6 +32,7 @@ class Material:
         self.Ms = self._body.cell_function(magnet.Ms)
         self._m = dolfinx.fem.Function(self._body.vectors)
         self._varying: list[VaryingConstant] = []
+        self._steady: dict[str, Floats] = {}  # the constants on the cells, by name
         self._per_metre = self.constant(1 / magnet.mesh.unit)
 
     def constant(self, value: Any, name: str = "a constant", least: float | None = None) -> Expr:
@@ -49,6 +51,7 @@ class Material:
         if depends_on_time(name, value):
             self._varying.append(varying := VaryingConstant(self._body, name, value, least))
         values = varying.steady if varying else on_cells(self._body, name, value)
+        self._steady[name] = values
         if least is not None:
             is_checked_later = varying.cells if varying else False
             good = (values >= least) | is_checked_later

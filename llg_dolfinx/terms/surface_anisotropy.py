@@ -7,7 +7,7 @@ from ..fem.coefficients import Scalar, Vector
 from ..fem.faces import surface
 from ..fem.nodal_magnet import NodalMagnet
 from .base import Field, Term, read_only_term
-from .local import fields_of_density
+from .local import fields_of_density, warn_of_slip_in
 from .material import Material
 
 
@@ -44,6 +44,7 @@ class SurfaceAnisotropy(Term):
         axis = normal if self.axis is None else material.direction(self.axis, "axis")
         off_axis = ufl.cross(material._m, axis)
         density = material.constant(self.Ks, "Ks") * ufl.dot(off_axis, off_axis)
+        warn_of_slip_in(magnet, "Ks", material._steady["Ks"], "D")
         return fields_of_density(
             magnet, material, material._per_metre * density, surface(magnet.body, self.where)
         )

@@ -28,6 +28,7 @@ class UniaxialAnisotropy(LocalEnergy):
     axis: Vector
     K2: Scalar | None = None
     name: str = "uniaxial_anisotropy"
+    _sets_lengths = "K", "K2"
 
     def density(self, m: Expr, material: Material) -> Expr:
         off_axis = ufl.cross(m, material.direction(self.axis, "axis"))

@@ -1,7 +1,13 @@
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..common.arrays import Floats
+from ..common.constants import MU0
 from ..common.errors import InputError
+from ..common.parallel import global_max, together
+from ..common.slips import warn_of_slip
 from ..fem.coefficients import Vector
 from ..fem.drive import Drive
 from ..fem.nodal_magnet import NodalMagnet
@@ -35,17 +41,25 @@ class Zeeman(Term):
     def fields(self, magnet: NodalMagnet) -> list[Field]:
         name, value, unit = ("H", self.H, 1.0) if self.B is None else ("B", self.B, magnet.mu0)
         drive = Drive(magnet.body, name, value, (3,), magnet.Ms, unit * magnet.moments)
-        return [_AppliedField(magnet, drive)]
+        return [_AppliedField(magnet, name, drive)]
 
 
 class _AppliedField(Field):
-    def __init__(self, magnet: NodalMagnet, drive: Drive) -> None:
+    def __init__(self, magnet: NodalMagnet, name: str, drive: Drive) -> None:
         super().__init__(magnet)
-        self.drives = [drive]
+        self._name, self.drives = name, [drive]
         self.treatment = Treatment.EXPLICIT if drive.varying else Treatment.STEADY
 
     def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
         h += self.drives[0].at(when.t)
+
+    def warn_of_slips(self, times: Sequence[float]) -> None:
+        comm, drive = self.nodes.comm, self.drives[0]
+        if self.magnet.is_reduced or (self._name == "H" and drive.varying):  # a drive may be faint
+            return
+        with together(comm):
+            local = [np.abs(drive.at(t)).max(initial=0) for t in times]
+        warn_of_slip(comm, self._name, global_max(comm, local) * (MU0 if self._name == "B" else 1))
 
     def energy(self, m: Floats, t: float) -> float:
         return self.potential_energy(m, t)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Concatenate, get_args
 
 from ...common.errors import InputError
-from ...common.parallel import global_any
+from ...common.parallel import global_any, tell
 from ...common.progress import Progress
 from ...terms.base import Term
 from .. import schedule
@@ -62,7 +62,7 @@ class Context:
             self.write(checkpoints)
             if system.comm.rank == 0:
                 t = system.state.t
-                print(f"Stopped at t = {t:.6g}; the checkpoint is written.", file=sys.stderr)
+                tell(f"Stopped at t = {t:.6g}; the checkpoint is written.", sys.stderr)
             raise Interrupted
 
 

@@ -46,6 +46,7 @@ def eigenmodes(system: System, n: int) -> Plan[list[Mode]]:
                 f"the state is not an equilibrium: its torque is {torque:.3g} A/m; "
                 "call relax() first",
             )
+        system.model.watch_angles(state.m, at_rest=True)
         solves = itertools.count(1)
 
         def tick() -> None:

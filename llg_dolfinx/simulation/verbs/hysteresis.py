@@ -8,6 +8,7 @@ from ...common import checks
 from ...common.arrays import Floats
 from ...common.errors import InputError
 from ...common.parallel import global_min
+from ...common.slips import warn_of_slip
 from ...solvers.equation import State
 from ...solvers.hysteresis import Loop, Point, Sweep, SweptField, field_path
 from ...solvers.relax import Minimiser
@@ -54,6 +55,9 @@ def hysteresis(
         raise InputError("hysteresis takes exactly one of B, in tesla, and H, in A/m")
     mu0 = model.nodal.mu0
     path = field_path("H", H, steps) if B is None else field_path("B", B, steps) / mu0
+    if not model.nodal.is_reduced:
+        strongest = np.abs(path).max()
+        warn_of_slip(system.comm, *(("H", strongest) if B is None else ("B", mu0 * strongest)))
     checks.between("resolution", resolution, 1e-9, 1)
     require_energies_only(system, "hysteresis")
     checked_limits, swept = limits(system, tol, max_iterations), SweptField()
@@ -61,23 +65,27 @@ def hysteresis(
     def work(context: Context) -> Loop:
         minimiser = Minimiser(model.equation(), *checked_limits)
 
+        def point_at(field: Floats, m: Floats) -> Point:
+            return Point(field, m, model.mean(m), model.mean(m, times_Ms=True))
+
         def relaxed(field: Floats, m: Floats) -> Point:
             # On a copy, so that a checkpoint always holds the last field's state.
             swept.H[:], trial = field, State(m.copy(), state.t)
             minimiser.minimise(trial, lambda _: context.stop_if_asked())
-            return Point(field, trial.m, model.mean(trial.m), model.mean(trial.m, times_Ms=True))
+            return point_at(field, trial.m)
 
-        Ms = model.nodal.largest_Ms
-        uniform_Ms = Ms if global_min(system.comm, model.nodal.Ms) == Ms else np.nan
-        sweep = Sweep(path, resolution, relaxed, context.stage.progress, uniform_Ms)
+        Ms = model.mean(np.ones_like(state.m), times_Ms=True)[0]
+        is_uniform = global_min(system.comm, model.nodal.Ms) == model.nodal.largest_Ms
+        sweep = Sweep(path, resolution, relaxed, context.stage.progress, Ms, is_uniform)
         while sweep.done < len(path):
-            point = sweep.advance(state.m)
+            point = sweep.advance(point_at(path[max(sweep.done - 1, 0)], state.m))
             swept.H[:], state.m = point.H, point.m
             state.changed()
             context.stage.columns = dict(
                 zip(("Bx", "By", "Bz"), (mu0 * point.H).tolist(), strict=True)
             )
             context.write(context.outputs)
+            model.watch_angles(state.m, at_rest=True)
             context.progress.show(sweep.done / len(path), f"field {sweep.done} of {len(path)}")
         return sweep.loop()
 

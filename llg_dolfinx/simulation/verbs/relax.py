@@ -53,6 +53,7 @@ def relax(
         result = minimiser.minimise(system.state, watch)
         context.write_last(context.outputs)
         system.state.changed()  # so that a run which follows starts with a row of its own
+        system.model.watch_angles(system.state.m, at_rest=True)
         return result
 
     return Plan(work, lambda result, *_: asdict(result), outputs)

@@ -11,6 +11,9 @@ from .. import schedule
 from ..schedule import Output
 from ..system import System
 from . import Context, Plan
+from .workload import Pace, check_ahead
+
+_STEPS_BETWEEN_ANGLES = 8
 
 
 def run(
@@ -31,7 +34,8 @@ def run(
             true on any rank, every output is written and the run ends; `t` then tells when.
 
     Raises:
-        InputError: If the end lies in the past, or the stepper does not suit the terms.
+        InputError: If the end lies in the past, the stepper does not suit the terms, or there
+            would be more steps or outputs than their limits allow.
         ComputationError: If no step is accurate enough, or m is no longer finite.
     """
     state = system.state
@@ -45,6 +49,8 @@ def run(
         raise InputError(f"stop is {stop!r}; give a function, as in stop=lambda sim: sim.t > 1e-9")
     control = system.integrator.control()
     system.model.check_drives(end - 1e-9 * (end - state.t))
+    outputs, resumed = schedule.as_list(outputs), system.stages.open
+    check_ahead(system, end - (resumed.start if resumed else state.t), outputs, stop is not None)
 
     def is_stopped(sim: Any) -> bool:
         if stop is None:
@@ -61,6 +67,7 @@ def run(
             context.write(timed)
         # Those that lack the present state, should the run end here.
         due = behind = [output for output in outputs if not output.every]
+        pace, watched = Pace(system, end), state.steps
         while state.t < end:
             pause, due = schedule.next_stop(outputs, start, state.t, end)
             while state.t < pause:
@@ -71,6 +78,11 @@ def run(
                 system.require_finite()
                 context.progress.show((state.t - start) / (end - start), f"t = {state.t:.4g}")
                 behind = outputs
+                if state.steps >= watched + _STEPS_BETWEEN_ANGLES:
+                    watched = state.steps
+                    system.model.watch_angles(state.m, at_rest=False)
+                    if stop is None:
+                        pace.check()
             if pause < end:
                 context.write(due)
                 behind = [output for output in outputs if all(output is not each for each in due)]

@@ -30,7 +30,7 @@ class ExchangePreconditioner:
     Where its degree would be too high, a factorisation or a multigrid cycle takes its place.
     """
 
-    def __init__(self, equation: Equation) -> None:
+    def __init__(self, equation: Equation, uneven: bool = False) -> None:
         self._nodes, self._moments = equation.nodes, equation.magnet.moments
         self._matrix = matrix = equation.operator.isotropic
         self.diagonal = np.maximum(-matrix.diagonal(), 0)
@@ -38,7 +38,8 @@ class ExchangePreconditioner:
         moment, stiffness = global_sum(
             equation.comm, [self._moments.sum(), self._moments @ self.diagonal]
         )
-        self.mean_diagonal = float(stiffness / moment)
+        # Nodes that a sliver ties together move as one, which a uniform vector does not show.
+        self.stiffness = global_max(equation.comm, self.diagonal) if uneven else stiffness / moment
         self._dtype: type | None = None
         self._solver: ScalarSolver | None = None
         self._tau = math.inf
@@ -49,7 +50,7 @@ class ExchangePreconditioner:
             return
         self._tau = tau
         # Ends of the spectrum after scaling by the diagonal: a uniform vector's, and Gershgorin's.
-        self._low = 1 / (1 + tau * self.mean_diagonal)
+        self._low = 1 / (1 + tau * self.stiffness)
         scaled_sums = (1 + tau * self._row_sums) / (1 + tau * self.diagonal)
         self._high = max(global_max(self._nodes.comm, scaled_sums), 1.01 * self._low)
         self._degree = math.ceil(math.sqrt(self._high / self._low))

@@ -25,12 +25,16 @@ from .shells import Shell, shell_matrix
 
 PREFIX = "llg_tangent_"
 _STIFF = 3.0  # theta k |c| L_ii above which the preconditioner saves more than it costs
+_STILL = 1e-4  # per node, in radians
 _ROUNDING = 1e-17  # per node, in radians
 
 
 class TangentSolver:
-    def __init__(self, equation: Equation, rtol: float, full_jacobian: bool = False) -> None:
-        self._full_jacobian = full_jacobian
+    def __init__(
+        self, equation: Equation, rtol: float, full_jacobian: bool = False, uneven: bool = False
+    ) -> None:
+        """`uneven` says that a few cells are far stiffer than the rest."""
+        self._full_jacobian, self._uneven = full_jacobian, uneven
         self._nodes, self._operator = equation.nodes, equation.operator
         self._rate = equation.magnet.damping - 1j * equation.magnet.precession
         self._fastest = global_max(equation.comm, equation.magnet.rates)
@@ -38,7 +42,7 @@ class TangentSolver:
         # that angle makes it its own conjugate, which about halves GMRES's work.
         self._half_turn = np.exp(-0.5j * np.angle(self._rate))
         self._frames = Frames(equation.magnet.free)
-        self._preconditioner = ExchangePreconditioner(equation)
+        self._preconditioner = ExchangePreconditioner(equation, uneven)
         self._local = self._nodes.vectors()
         self._tau = np.inf
         self._stiff: bool | None = None
@@ -61,8 +65,23 @@ class TangentSolver:
             self._frames.to_plane(h, source.view(complex))[:] *= self._scaled_rate
             source *= k
             self._frames.to_plane(increment, solution.view(complex))
+        self._size = (
+            max(self._solution.norm(), _STILL * self._nodes.count**0.5) if self._uneven else 0
+        )
+        self._solve(increment)
+
+    def filter(self, defect: Floats) -> None:
+        """Overwrite some vectors with the last system's solution for their tangent parts."""
+        with self._source.getBuffer() as source:
+            self._frames.to_plane(defect, source.view(complex))[:] *= self._row_scale
+        self._solution.zeroEntries()
+        self._solve(defect)
+
+    def _solve(self, increment: Floats) -> None:
+        # On slivers the source is mostly their own large field, so the guess sets the scale.
+        slack = self._size / max(self._source.norm(), 1e-300) if self._uneven else 1.0
         self._krylov.solve(
-            self._source, self._solution, "the tangent-plane solve", "take a smaller step"
+            self._source, self._solution, "the tangent-plane solve", "take a smaller step", slack
         )
         with self._solution.getBuffer() as solution:
             self._frames.to_space(solution.view(complex), increment)
@@ -71,7 +90,7 @@ class TangentSolver:
         if abs(tau - self._tau) <= 1e-14 * tau:
             return
         self._tau = tau
-        stiff = tau * self._fastest * self._preconditioner.mean_diagonal > _STIFF
+        stiff = tau * self._fastest * self._preconditioner.stiffness > _STIFF
         if stiff != self._stiff:
             self._configure(stiff)
         if stiff:

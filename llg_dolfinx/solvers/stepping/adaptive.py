@@ -38,6 +38,9 @@ class AdaptiveSteps(Control):
         self._expected = equation.zeros()
         self.rejections = 0
 
+    def longest_step(self) -> float:
+        return _MOST_SAMPLES * self._shortest_pulse if self._drives else math.inf
+
     def step(self, state: State) -> None:
         self.dt = min(self.dt, _LONGEST_LONE_STEP * self._shortest_pulse)
         self.advance(state, math.inf)
@@ -47,8 +50,7 @@ class AdaptiveSteps(Control):
             self._start(state)
         most = _MOST_FACTOR
         for _ in range(_MOST_REJECTIONS):
-            if self._drives:
-                self.dt = min(self.dt, _MOST_SAMPLES * self._shortest_pulse)
+            self.dt = min(self.dt, self.longest_step())
             count, k = equal_steps(state.t, until, self.dt) if until < math.inf else (0, self.dt)
             if state.t + k == state.t:
                 break

@@ -25,6 +25,10 @@ class Control(ABC):
     def advance(self, state: State, until: float, one_step: bool = False) -> None:
         """Take a step or a few, never past `until`, and land on it exactly in the end."""
 
+    def longest_step(self) -> float:
+        """That it may ever take."""
+        return self.dt
+
     def save(self) -> tuple[dict[str, Any], dict[str, Floats]]:
         """A record for JSON, and arrays with a row for each owned node."""
         saved = {name: history.save() for name, history in self.scheme.histories.items()}

@@ -59,11 +59,11 @@ class _Predicting(Scheme):
     """A scheme with the paper's step a, whose solve starts from the last steps' velocities."""
 
     def __init__(
-        self, equation: Equation, theta: float, rtol: float, full_jacobian: bool = False
+        self, equation: Equation, theta: float, rtol: float, **solver_options: bool
     ) -> None:
         super().__init__(equation)
         self._theta = float(theta)
-        self.solver = TangentSolver(equation, rtol, full_jacobian) if theta > 0 else None
+        self.solver = TangentSolver(equation, rtol, **solver_options) if theta > 0 else None
         self.increment = equation.zeros()
         self.velocities = self.histories["velocity"] = History(equation.nodes.owned, depth=2)
 
@@ -94,9 +94,9 @@ class Midpoint(_Predicting):
     """Algorithm 2. Afterwards `increment` is the change in m."""
 
     def __init__(
-        self, equation: Equation, theta: float, rtol: float, full_jacobian: bool = False
+        self, equation: Equation, theta: float, rtol: float, **solver_options: bool
     ) -> None:
-        super().__init__(equation, theta, rtol, full_jacobian)
+        super().__init__(equation, theta, rtol, **solver_options)
         self._half = equation.nodes.vectors()
         self._lagged = equation.zeros() if equation.lagged else None
         if equation.lagged:
@@ -117,9 +117,13 @@ class Midpoint(_Predicting):
         np.add(m[:owned], self.increment, out=self._half[:owned])
         equation.nodes.update_ghosts(self._half)
         equation.field(self._half, when, self._h, self._lagged)
-        flat = m.ravel(), self._half.ravel(), self._h.ravel()
-        updates.rotate(*flat, *self._rates, k, self.new.ravel())
+        self._correct(state, k)
         np.subtract(self.new[:owned], m[:owned], out=self.increment)
+
+    def _correct(self, state: State, k: float) -> None:
+        """Fill `new`, from the half step and its field. `increment` is the way to the half step."""
+        flat = state.m.ravel(), self._half.ravel(), self._h.ravel()
+        updates.rotate(*flat, *self._rates, k, self.new.ravel())
 
     def accept(self, state: State, k: float, intended: float) -> None:
         super().accept(state, k, intended)

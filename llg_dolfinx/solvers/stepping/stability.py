@@ -10,6 +10,7 @@ from ...kernels.random import normal_vectors
 from ..equation import Equation
 
 _LANCZOS_STEPS = 40
+_DAMPING_ERROR = 0.1
 
 type Amplification = Callable[[Complexes], Complexes]
 
@@ -29,6 +30,21 @@ def stable_step(equation: Equation, amplification: Amplification) -> float:
     if fastest == 0:
         return np.inf
     return 0.0 if grows[0] else float(reach[grows.argmax() - 1] / fastest)
+
+
+def thermal_step(equation: Equation, turn: float, added_damping: float) -> float:
+    """The longest step that keeps the temperature, which the fastest spin waves lose first.
+
+    Args:
+        turn: How far they may turn in a step, in radians.
+        added_damping: What the scheme adds to their damping, per radian that they turn.
+    """
+    magnet = equation.magnet
+    if added_damping:
+        least = global_min(equation.comm, magnet.damping[magnet.free] / magnet.rates[magnet.free])
+        turn = min(turn, _DAMPING_ERROR * least / added_damping) if least else turn
+    fastest = _fastest_rate(equation)
+    return turn / fastest if fastest else np.inf
 
 
 def explicit_rate(equation: Equation) -> float:

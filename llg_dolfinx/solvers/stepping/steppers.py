@@ -6,18 +6,24 @@ from dataclasses import dataclass
 from ...common import checks
 from ...common.arrays import Complexes
 from ...common.errors import InputError
-from ...common.parallel import warn
+from ...common.parallel import global_any, warn
 from ...common.read_only import read_only
 from ..equation import Equation
 from .adaptive import AdaptiveSteps
 from .control import Control, FixedSteps
+from .rosenbrock import Rosenbrock, has_stiff_cells
 from .schemes import ExplicitProjection, ImplicitProjection, Midpoint, Scheme
-from .stability import explicit_rate, stable_step
+from .stability import explicit_rate, stable_step, thermal_step
 
 _FIXED_STEP_RTOL = 1e-10
 _LARGEST_TURN = 0.5
 _SOLVER_SHARE = 0.1  # of an adaptive step's tolerance
 _read_only_stepper = read_only("assign sim.stepper a new stepper with that {name}")
+
+
+def _is_warm(equation: Equation) -> bool:
+    drives = [drive for field in equation.fields if field.is_noise for drive in field.drives]
+    return global_any(equation.comm, any(each.varying or each.at(0).any() for each in drives))
 
 
 class Stepper(ABC):
@@ -33,6 +39,10 @@ class Stepper(ABC):
     def amplification(self, z: Complexes) -> Complexes:
         """The factor by which a step of 1 multiplies the solution of y' = z y."""
 
+    def _thermal(self, equation: Equation) -> float:
+        """The longest step at which spin waves keep their kB T, to about 10%. Collective."""
+        return thermal_step(equation, turn=0.5, added_damping=abs(self.theta - 0.5))
+
     def _fixed_steps(self, scheme: Scheme, dt: float) -> Control:
         equation = scheme.equation
         if dt > (limit := stable_step(equation, self.amplification)):
@@ -41,6 +51,12 @@ class Stepper(ABC):
                 f"dt={dt:.4g} is above the stability limit of {limit:.4g} for "
                 f"{type(self).__name__} at theta={self.theta:g} on this mesh with this damping; "
                 "take a smaller step, or theta=0.5",
+            )
+        elif _is_warm(equation) and dt > (safe := self._thermal(equation)):
+            warn(
+                equation.comm,
+                f"dt={dt:.4g} is too long for thermal noise on this mesh with these constants: "
+                f"short spin waves get too hot or too cold; a step of {0.99 * safe:.3g} is safe",
             )
         elif (turn := dt * explicit_rate(equation)) > _LARGEST_TURN:
             warn(
@@ -94,7 +110,8 @@ class PredictorCorrector(Stepper):
     Args:
         theta: How implicit the predictor is, from 0 to 1. Only at 1/2 is any step stable.
         dt: A fixed step, in seconds. Without it, steps are adaptive, and the predictor also takes
-            the field along m implicitly, which keeps long steps accurate.
+            the field along m implicitly, which keeps long steps accurate. On slivers and thin
+            cells the corrector is implicit too.
         tol: For adaptive steps, the error allowed in each, as a fraction of the change in m that
             it makes; both are root-mean-square over the magnet. The error in the mean of m
             is held to a twentieth of this.
@@ -128,6 +145,9 @@ class PredictorCorrector(Stepper):
                 "with dt of 1e-13 s or less"
             )
         pulse = self.shortest_pulse or (1e-3 if equation.magnet.is_reduced else 1e-13)
+        if self.theta == 0.5 and has_stiff_cells(equation):
+            tol = self.tol / 2  # for the same error in the end
+            return AdaptiveSteps(Rosenbrock(equation, _SOLVER_SHARE * tol / 2), tol, pulse)
         # As printed, the predictor leaves (m . H) v explicit. Where a wall or a vortex moves
         # slowly, that is a large error which the motion does not show, so no estimate would see it.
         scheme = Midpoint(equation, self.theta, _SOLVER_SHARE * self.tol, full_jacobian=True)
@@ -135,3 +155,6 @@ class PredictorCorrector(Stepper):
 
     def amplification(self, z: Complexes) -> Complexes:
         return (1 + (1 - self.theta) * z + (0.5 - self.theta) * z**2) / (1 - self.theta * z)
+
+    def _thermal(self, equation: Equation) -> float:
+        return thermal_step(equation, turn=4 if self.theta == 0.5 else 0.4, added_damping=0)

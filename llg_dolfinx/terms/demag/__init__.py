@@ -3,11 +3,14 @@ from dataclasses import dataclass
 from ...common import checks
 from ...common.errors import InputError
 from ...common.parallel import warn
+from ...common.simplices import position
 from ...fem.nodal_magnet import NodalMagnet
+from ...mesh.contact import contact
 from ..base import Field, read_only_term
 from ..local import LocalEnergy
 from ..material import Expr, Material
-from .stray_field import StrayField, expected_bytes
+from .potential import expected_bytes
+from .stray_field import StrayField
 
 
 @read_only_term
@@ -47,19 +50,25 @@ class Demag(LocalEnergy):
                 "edges or in-plane charges; use a 3D mesh for the full stray field",
             )
             return super().fields(magnet)
-        _refuse_periodic(magnet)
+        _refuse_unsupported(magnet)
         return [StrayField(magnet, self.tol)]
 
     def estimate(self, magnet: NodalMagnet) -> float:
         if magnet.body.dim == 2:
             return 0.0
-        _refuse_periodic(magnet)
-        return expected_bytes(magnet)
+        _refuse_unsupported(magnet)
+        return expected_bytes(magnet.body)
 
 
-def _refuse_periodic(magnet: NodalMagnet) -> None:
+def _refuse_unsupported(magnet: NodalMagnet) -> None:
     if magnet.mesh.periodic:
         raise InputError(
             "Demag() cannot be used on a periodic 3D mesh, since it would leave out the "
             "periodic images; use a finite body, or a 2D mesh for the thin-film limit"
+        )
+    body = magnet.body
+    if magnet.mesh.has_contact and (place := contact(body.comm, body.domain)) is not None:
+        raise InputError(
+            f"bodies touch or overlap near {position(place)} without sharing their nodes; join "
+            "them (with merge=True, or in Gmsh with fragment) or leave a gap"
         )

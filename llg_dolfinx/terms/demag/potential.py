@@ -21,7 +21,6 @@ from ...fem.scalar_solver import ScalarSolver, petsc_matrix, scalar_solver
 from ...kernels.random import normal_vectors
 from .hmatrix import Accuracy, HierarchicalMatrix
 from .hypersingular import Hypersingular
-from .overlap import refuse_overlap
 from .surface import Surface
 
 # A factorisation costs the cube of the nodes in a cross-section. It is chosen while that takes no
@@ -30,8 +29,8 @@ _FACTORISATION_BUDGET = 5e4
 _SAMPLES = 24
 _ROUGHNESS = 0.3  # of a potential, in cell widths
 # Of tol: what each block may add, and the integrals' relative error. Together they leave an error
-# of about tol / 2 at the worst node, on films, wires and bulk bodies alike.
-_BLOCK_SHARE, _QUADRATURE_SHARE = 0.02, 0.7
+# of under tol at the worst node, on films, wires and bulk bodies alike.
+_BLOCK_SHARE, _QUADRATURE_SHARE = 0.015, 0.7
 # An iteration's error is not a gradient, so it must stay far below the torque that relax aims at.
 _SOLVER_SHARE, _LOOSEST_SOLVE = 1e-3, 1e-8
 
@@ -50,7 +49,6 @@ class Potential:
     def __init__(self, body: Body, tol: float) -> None:
         self._comm, self._rtol = body.comm, min(_SOLVER_SHARE * tol, _LOOSEST_SOLVE)
         surface = Surface(body)
-        refuse_overlap(body.comm, surface)
         self._own, self._places, self._sheets = surface.own, surface.places, surface.sheets
         self._sheet_sizes = np.bincount(surface.sheets)
 
@@ -112,6 +110,20 @@ class Potential:
         return np.column_stack(samples) / slopes[surface.sheets, None]
 
 
+def expected_bytes(body: Body) -> float:
+    """A rough fit to the measured peaks of the whole term, over all ranks."""
+    rows, nodes = len(Surface(body).x), body.nodes.count
+    operator = rows * min(2 * rows, 230 * np.log2(rows))
+    factors = 250 * _factorised_section(nodes, rows) ** 2
+    return float(operator + (1000 * rows + factors) * body.comm.size + 1300 * nodes)
+
+
+def _factorised_section(nodes: int, on_surface: int) -> float:
+    """The nodes in a cross-section, or 0 if they are too many to factorise."""
+    section = (2 * nodes**2 / on_surface) ** 0.5
+    return section if section**3 < _FACTORISATION_BUDGET * on_surface else 0
+
+
 def _neumann_solver(
     nodes: Nodes, stiffness: sparse.csr_array, bodies: Integers, on_surface: int
 ) -> ScalarSolver:
@@ -119,8 +131,7 @@ def _neumann_solver(
     springs = (bodies == nodes.ids) * stiffness.diagonal()
     grounded = sparse.csr_array(stiffness + sparse.diags_array(springs, shape=stiffness.shape))
     matrix = petsc_matrix(nodes.comm, grounded, nodes.numbers, nodes.owned)
-    cross_section = (2 * nodes.count**2 / on_surface) ** 0.5
-    method = "cholesky" if cross_section**3 < _FACTORISATION_BUDGET * on_surface else "gamg"
+    method = "cholesky" if _factorised_section(nodes.count, on_surface) else "gamg"
     return scalar_solver(nodes.comm, matrix, method, "llg_demag_neumann_", series=2)
 
 

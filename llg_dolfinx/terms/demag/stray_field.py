@@ -18,7 +18,6 @@ from ...fem.nodal_magnet import NodalMagnet
 from ...fem.operator import scalar_operator
 from ..base import Field, StepTime, Treatment
 from .potential import potential_of
-from .surface import Surface
 
 
 class StrayField(Field):
@@ -53,11 +52,3 @@ class StrayField(Field):
         nodes.update_ghosts(work)
         self._sharpen.apply(work, h)
         return h
-
-
-def expected_bytes(magnet: NodalMagnet) -> float:
-    """A rough fit to measured peaks, over all ranks."""
-    body = magnet.body
-    rows = len(Surface(body).x)
-    operator = rows * min(2 * rows, 230 * np.log2(rows))
-    return float(1.5 * operator + 2500 * rows * body.comm.size + 4000 * body.nodes.count)
