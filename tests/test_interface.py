@@ -61,18 +61,22 @@ def parameters(line):
     return [each for each in ordered.split(", ") if each], set(keywords.split(", ")) - {""}
 
 
+def extends(new, old):
+    (ordered, keywords), (new_ordered, new_keywords) = parameters(old), parameters(new)
+    return (
+        new.partition("(")[:2] == old.partition("(")[:2]
+        and new_ordered[: len(ordered)] == ordered
+        and keywords <= new_keywords
+        and all("=" in added for added in [*new_ordered[len(ordered) :], *new_keywords - keywords])
+    )
+
+
 def test_the_interface_is_the_stored_one():
     """A new name gets a new line there. So does a signature that gains optional arguments."""
     now, stored = set(interface()), (STORED / "interface.txt").read_text().splitlines()
     assert sorted(now.difference(stored)) == []
     for line in set(stored) - now:
-        (longer,) = (each for each in now if each.startswith(line.partition("(")[0] + "("))
-        (ordered, keywords), (ordered_now, keywords_now) = parameters(line), parameters(longer)
-        assert ordered_now[: len(ordered)] == ordered
-        assert keywords <= keywords_now
-        assert all(
-            "=" in added for added in [*ordered_now[len(ordered) :], *keywords_now - keywords]
-        )
+        assert any(extends(each, line) for each in now), line
 
 
 def test_the_reference_is_that_of_the_code():
