@@ -16,7 +16,7 @@ dependencies:
   - lazy_loader>=0.4
   - matplotlib-base>=3.9
   - meshio>=5.3.5
-  - mpi4py>=4
+  - mpi4py>=4.1
   - numba>=0.62
   - numpy>=2.3
   - pillow>=10
