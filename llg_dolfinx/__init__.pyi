@@ -17,7 +17,10 @@ from .terms.cubic_anisotropy import CubicAnisotropy as CubicAnisotropy
 from .terms.demag import Demag as Demag
 from .terms.dmi import DMI as DMI
 from .terms.exchange import Exchange as Exchange
+from .terms.exchange_bias import ExchangeBias as ExchangeBias
+from .terms.interface_exchange import InterfaceExchange as InterfaceExchange
 from .terms.local import LocalEnergy as LocalEnergy
+from .terms.magnetoelastic import Magnetoelastic as Magnetoelastic
 from .terms.slonczewski import Slonczewski as Slonczewski
 from .terms.spin_orbit import SpinOrbit as SpinOrbit
 from .terms.surface_anisotropy import SurfaceAnisotropy as SurfaceAnisotropy

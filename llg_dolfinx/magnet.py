@@ -13,7 +13,8 @@ from .common.parallel import global_max, warn
 from .common.read_only import Guarded, ReadOnlyDict
 from .common.slips import warn_of_slip
 from .fem.body import Body
-from .fem.coefficients import Scalar, on_cells, pieces, require
+from .fem.by_region import pieces
+from .fem.coefficients import Scalar, on_cells, require
 from .fem.nodal_magnet import NodalMagnet
 from .mesh.core import Mesh, Region, bounds
 
@@ -41,6 +42,8 @@ class Magnet(Guarded):
         nonmagnetic: Regions that hold no magnetisation, such as air or a spacer.
         pinned: Regions in which m keeps its initial value, their surfaces included.
         thickness: Of a 2D mesh, in the mesh's own unit; 1 if not given. Energies scale with it.
+        separate: Regions on whose boundaries m may jump, or True for all. Exchange does not cross
+            those, until an `InterfaceExchange` couples the two sides.
 
     Raises:
         InputError: If a constant is out of range, or has no value for some magnetic region.
@@ -62,9 +65,11 @@ class Magnet(Guarded):
         nonmagnetic: Region | Iterable[Region] = (),
         pinned: Region | Iterable[Region] = (),
         thickness: float | None = None,
+        separate: bool | Region | Iterable[Region] = (),
     ) -> None:
         constants = {"Ms": Ms, "alpha": alpha, "gamma": gamma, "thickness": thickness}
-        self._set_up(mesh, constants | {"nonmagnetic": nonmagnetic, "pinned": pinned})
+        regions = {"nonmagnetic": nonmagnetic, "pinned": pinned, "separate": separate}
+        self._set_up(mesh, constants | regions)
 
     @classmethod
     def reduced(
@@ -125,6 +130,12 @@ class Magnet(Guarded):
         new._set_up(self.mesh, self._arguments | changes, {} if "nonmagnetic" in changes else known)
         return new
 
+    def _on(self, mesh: Mesh) -> Self:
+        """The same magnet on a refinement of its mesh, or on the mesh that it was refined from."""
+        new = copy.copy(self)
+        new._set_up(mesh, self._arguments)
+        return new
+
     def _remedy(self, name: str) -> str:
         if name in self._arguments:
             return _REPLACE
@@ -143,7 +154,9 @@ class Magnet(Guarded):
             raise InputError("thickness is for 2D meshes; leave it out for a 3D one")
         thickness = checks.positive("thickness", 1 if thickness is None else thickness)
         self._arguments = {name: _kept(name, value) for name, value in arguments.items()}
-        body = Body(mesh, self._arguments["nonmagnetic"], thickness)
+        separate = self._arguments.get("separate", ())
+        separate = mesh.regions if separate is True else separate or ()
+        body = Body(mesh, self._arguments["nonmagnetic"], thickness, separate)
         self._on_cells = {
             name: known[name] if name in known else _checked(body, name, arguments[name])
             for name in _BOUNDS
@@ -174,7 +187,7 @@ class _ReducedMagnet(Magnet):
 
 def _kept(name: str, value: Any) -> Any:
     """An argument in a form that later changes to the caller's own object do not reach."""
-    if name in ("nonmagnetic", "pinned"):
+    if name in ("nonmagnetic", "pinned") or (name == "separate" and not isinstance(value, bool)):
         return (value,) if isinstance(value, str | int | np.integer) else tuple(value)
     if isinstance(value, Mapping):
         return ReadOnlyDict(value, f"{name} cannot be changed; {_REPLACE.format(name=name)}")

@@ -23,14 +23,16 @@ The examples assume `llg`, `np` for NumPy, `ufl`, `warnings` and `Path`.
 SECTIONS = {
     "Meshes": [
         *(f"mesh.{shape}" for shape in ("box", "rectangle", "disk", "cylinder", "sphere")),
-        *(f"mesh.{source}" for source in ("ellipsoid", "from_gmsh", "read", "from_dolfinx")),
-        "mesh:Mesh with_regions cell_centres",
+        *(f"mesh.{shape}" for shape in ("ellipsoid", "ellipse", "polygon", "tube", "shell")),
+        *(f"mesh.{shape}" for shape in ("torus", "extrude", "polycrystal")),
+        *(f"mesh.{source}" for source in ("from_gmsh", "read", "from_dolfinx")),
+        "mesh:Mesh with_regions refined random_axes cell_centres",
     ],
     "The magnet and the simulation": [
         "Magnet reduced replace mesh Ms alpha",
-        "Simulation t m magnet terms stepper stage add remove step run relax hysteresis eigenmodes"
-        " average magnetisation energies field max_torque max_angle skyrmion_number probe save"
-        " mesh_report",
+        "Simulation t m magnet terms stepper stage add remove step run relax hysteresis forc"
+        " eigenmodes refine average magnetisation energies field max_torque max_angle"
+        " skyrmion_number probe save mesh_report",
     ],
     "Initial states": [
         f"states.{name}"
@@ -38,7 +40,8 @@ SECTIONS = {
     ],
     "Terms": [
         *("Exchange", "Demag", "Zeeman", "UniaxialAnisotropy", "CubicAnisotropy"),
-        *("SurfaceAnisotropy", "DMI", "ZhangLi", "Slonczewski", "SpinOrbit", "Thermal"),
+        *("SurfaceAnisotropy", "DMI", "InterfaceExchange", "ExchangeBias", "Magnetoelastic"),
+        *("ZhangLi", "Slonczewski", "SpinOrbit", "Thermal"),
         "LocalEnergy density",
         "terms.material:Material constant vector direction grad",
     ],
@@ -46,13 +49,16 @@ SECTIONS = {
     "Outputs": ["Table", "Snapshots", "Checkpoint write restore", "Output write"],
     "Results": [
         "solvers.relax:Relaxation",
-        "solvers.hysteresis:Loop",
+        "solvers.loop:Loop internal_field BH_max",
+        "solvers.forc:ReversalCurves distribution save",
         "simulation.mode:Mode real imag save",
         "solvers.report:MeshReport condition_holds",
         "spectrum",
         "spectra:Spectrum peaks",
     ],
-    "Pictures": [f"plot.{name}" for name in ("magnetisation", "table", "results", "animation")],
+    "Pictures": [
+        f"plot.{name}" for name in ("magnetisation", "table", "loop", "results", "animation")
+    ],
     "Errors": ["InputError", "ComputationError", "LLGWarning"],
 }
 

@@ -156,3 +156,85 @@ print(job.check(loaded)[1] / 1024 / int(peak))
     done = launch("-c", script, cwd=tmp_path)
     print(f"\n{size}: estimate over peak: {done.stdout.split()[-1]}")
     assert 0.8 < float(done.stdout.split()[-1]) < 1.5, done.stderr
+
+
+LAYERS = """
+[mesh]
+ellipse = [8, 5]
+cell_size = 3
+unit = 1e-9
+layers = { lower = 2, spacer = 1, upper = 2 }
+cells = { upper = 2 }
+refine = ["x > 5"]
+
+[magnet]
+Ms = { default = 8e5, upper = 1e6 }
+alpha = 1
+nonmagnetic = "spacer"
+m0 = { lower = [1, 0, 0], upper = ["-1", "x / 4", 0] }
+
+[terms.exchange]
+A = 1e-11
+
+[terms.uniaxial_anisotropy]
+K = 1e5
+axis = { type = "random_axes", seed = 2, about = [1, 0, 0], spread = 0.1 }
+
+[terms.interface_exchange]
+J = -1e-4
+between = ["lower", "upper"]
+
+[table]
+probes = [[0, 0, 1]]
+
+[[stage]]
+do = "refine"
+max_angle = 0.3
+
+[[stage]]
+do = "run"
+time = 1e-12
+stop = "mx_probe1 < 0"
+terms.slonczewski = { J = 1e10, p = "lower", P = 0.5, thickness = 2 }
+"""
+LATER = """
+[[stage]]
+do = "hysteresis"
+remove = ["slonczewski"]
+B = [[1, 0, 0], [-1, 0, 0]]
+steps = 4
+N = 0.1
+max_angle = 0.3
+
+[[stage]]
+do = "forc"
+B = [[1, 0, 0], [-1, 0, 0]]
+steps = 3
+"""
+
+
+def test_layers_refinement_and_reversal_curves_resume(call, tmp_path):
+    assert call("run", "case.toml", "-o", "whole", case=LAYERS + LATER)[0] == 0
+    assert call("run", "case.toml", "-o", "parts", case=LAYERS)[0] == 0
+    assert call("run", "case.toml", "-o", "parts", "--resume", case=LAYERS + LATER)[0] == 0
+    whole, parts = (read_table(tmp_path / name / "table.csv") for name in ("whole", "parts"))
+    np.testing.assert_allclose(parts["mx"], whole["mx"], atol=1e-6)
+    record = json.loads((tmp_path / "whole/run.json").read_text())
+    assert record["stages"][0]["nodes"] > record["mesh"]["nodes"]
+    assert call("plot", "parts/forc_4.csv")[0] == 0
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        "tube = [2, 4, 2]",
+        "shell = [2, 4]",
+        "torus = [4, 2]",
+        "polygon = [[0, 0], [4, 0], [0, 4]]",
+        "polycrystal = [8, 8, 8]\ngrains = 3\nboundary = 1",
+    ],
+)
+def test_further_shapes(shape, call):
+    case = f"[mesh]\n{shape}\ncell_size = 2\nunit = 1e-9\n[magnet]\nMs = 1e6\nalpha = 1\n"
+    case += 'separate = true\nm0 = [1, 0, 0]\n[[stage]]\ndo = "relax"'
+    assert call("run", "case.toml", "--check", case=case)[0] == 0

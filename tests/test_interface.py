@@ -17,7 +17,7 @@ from helpers import ROOT, launch, nodal, read_table
 
 import llg_dolfinx as llg
 from llg_dolfinx import cli
-from llg_dolfinx.cases import case
+from llg_dolfinx.cases import case, meshes
 
 pytestmark = pytest.mark.serial
 STORED = ROOT / "tests/stored"
@@ -51,7 +51,7 @@ def interface():
     }
     tables |= {"stepper.type=": case.STEPPERS, "m0.type=": case.STATES}
     tables |= {f"stage.{verb}.": case.verb_keys(verb) for verb in case.VERBS}
-    tables |= {"mesh.": [*case.SHAPES, "file", "regions"], "magnet.": ["m0", "m0.file"]}
+    tables |= {"mesh.": [*meshes.SHAPES, "file", *meshes.ANY_MESH], "magnet.": ["m0", "m0.file"]}
     yield from (f"case: {table}{key}" for table, keys in tables.items() for key in keys)
 
 

@@ -119,3 +119,8 @@ def test_degenerate_cells_are_refused():
 def test_bad_boxes(change, message):
     with pytest.raises(llg.InputError, match=message):
         llg.mesh.box((500, 125, 3), **{"cell_size": 25, "unit": 1e-9} | change)
+
+
+def test_a_mesh_may_be_freed_while_an_error_is_on_its_way():
+    with pytest.raises(ZeroDivisionError):
+        print(llg.Magnet(llg.mesh.box((2, 2, 2), cell_size=1, unit=1e-9), Ms=1e6, alpha=1), 1 / 0)

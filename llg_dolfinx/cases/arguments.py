@@ -14,6 +14,8 @@ from ..common import checks
 from ..common.errors import InputError
 from ..fem.coefficients import Scalar, Vector
 from ..fem.transfer import StoredState
+from ..mesh.core import Region
+from ..terms.polariser import Polariser
 from .formula import as_constant
 
 type Keys = dict[str, tuple[Any, Any]]  # each key's annotation, and its default or `...`
@@ -60,6 +62,10 @@ def validated(table: object, keys: Keys) -> dict[str, Any]:
 def _case_type(annotation: Any) -> Any:
     if annotation is Scalar or annotation is Vector:
         return Annotated[Any, pydantic.PlainValidator(scalar if annotation is Scalar else vector)]
+    if annotation is Polariser:
+        return Annotated[Any, pydantic.PlainValidator(_polariser)]
+    if annotation is Region:
+        return str | int
     if isinstance(annotation, types.UnionType) or typing.get_origin(annotation) is typing.Union:
         choices = [
             _case_type(arg) for arg in typing.get_args(annotation) if arg is not types.NoneType
@@ -98,6 +104,12 @@ def vector(value: object) -> Any:
         part if isinstance(part, str) else _number(part, "a number or a formula") for part in value
     ]
     return as_constant(entries, is_vector=True)
+
+
+def _polariser(value: object) -> Any:
+    if isinstance(value, Mapping):
+        return {region: _polariser(part) for region, part in value.items()}
+    return value if type(value) in (str, int) else vector(value)
 
 
 def _number(value: object, wanted: str) -> float:

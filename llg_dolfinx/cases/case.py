@@ -3,9 +3,9 @@
 import inspect
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +21,8 @@ from ..solvers.stepping.steppers import Stepper
 from ..terms.base import Term
 from .arguments import Keys, keys_of, located, validated, vector
 from .formula import Formula
+from .meshes import mesh_maker
 
-SHAPES = ("box", "rectangle", "disk", "cylinder", "sphere", "ellipsoid")
 STEPPERS = {"predictor_corrector": llg.PredictorCorrector, "projection": llg.Projection}
 STATES = {name: getattr(states, name) for name in states.__all__ if name != "read"}
 TERMS = {
@@ -37,8 +37,10 @@ SECTIONS: Keys = {
     **dict.fromkeys(("terms", "stepper", "table", "snapshots"), _TABLE),
     "stage": (list[dict[str, Any]], ...),
 }
-MAGNET: Keys = keys_of(llg.Magnet, ["mesh"]) | dict.fromkeys(
-    ("nonmagnetic", "pinned"), (str | int | list[str | int], ())
+MAGNET: Keys = (
+    keys_of(llg.Magnet, ["mesh"])
+    | dict.fromkeys(("nonmagnetic", "pinned"), (str | int | list[str | int], ()))
+    | {"separate": (bool | str | int | list[str | int], ())}
 )
 TABLE: Keys = keys_of(llg.Table, ["path", "every"]) | {"extra": (dict[str, str], {})}
 ANY_STAGE: Keys = {
@@ -58,7 +60,9 @@ def verb_keys(verb: str) -> Keys:
     if verb == "run":
         intervals = dict.fromkeys(("table_every", "snapshots_every", "checkpoint_every"), _INTERVAL)
         return {"time": (float, ...), **intervals, "stop": (str, None)}
-    return keys_of(VERBS[verb]) | ({"snapshots": (bool, False)} if verb == "hysteresis" else {})
+    return keys_of(VERBS[verb]) | (
+        {"snapshots": (bool, False)} if verb in ("hysteresis", "forc") else {}
+    )
 
 
 def takes_outputs(verb: str) -> bool:
@@ -86,9 +90,10 @@ class Case:
         with reading(path) as source:
             self.content = _parsed(source.text)
         with located(path):
-            sections = validated(self._with_files(self.content), SECTIONS)
+            table = validated(self.content, SECTIONS)["mesh"]
             with located("[mesh]"):
-                self._make_mesh, self._regions = self._mesh(sections["mesh"])
+                self._make_mesh = mesh_maker(table, self._beside)
+            sections = self._resolved(self.content)
             with located("[magnet]"):
                 self._magnet = validated(sections["magnet"], MAGNET | {"m0": (Any, ...)})
                 with located("m0"):
@@ -116,33 +121,15 @@ class Case:
         return sorted({term.name for term in (*self.terms, *later)})
 
     def magnet(self) -> llg.Magnet:
-        with located(f"{self.path}: [mesh]"):
-            mesh = self._make_mesh().with_regions(self._regions)
-        with located(f"{self.path}: [magnet]"):
-            return llg.Magnet(mesh, **self._magnet)
+        with located(self.path):
+            mesh = self._mesh
+            with located("[magnet]"):
+                return llg.Magnet(mesh, **self._magnet)
 
-    def _mesh(self, table: dict[str, Any]) -> tuple[Callable[[], Mesh], dict[str, Any]]:
-        kinds = [key for key in table if key in (*SHAPES, "file")]
-        if len(kinds) != 1:
-            for key in table:
-                checks.one_of("key", key, [*SHAPES, "file", *keys_of(llg.mesh.box), "regions"])
-            raise InputError(f"give exactly one of {', '.join(SHAPES)} and file")
-        (kind,) = kinds
-        make = llg.mesh.read if kind == "file" else getattr(llg.mesh, kind)
-        keys = keys_of(make)
-        leading = ["radius", "height"] if kind == "cylinder" else list(keys)[:1]
-        form = {"file": str, "cylinder": list[float]}.get(kind) or keys[leading[0]][0]
-        keys = {key: spec for key, spec in keys.items() if key not in leading}
-        arguments = validated(table, {kind: (form, ...), "regions": (dict[str, str], {})} | keys)
-        size = arguments.pop(kind)
-        if kind == "cylinder" and len(size) != 2:
-            raise InputError(f"cylinder is {size}; give [radius, height]")
-        first = [self._beside(size)] if kind == "file" else size if kind == "cylinder" else [size]
-        with located("regions"):
-            regions = {
-                name: _predicate(text) for name, text in arguments.pop("regions", {}).items()
-            }
-        return partial(make, *first, **arguments), regions
+    @cached_property
+    def _mesh(self) -> Mesh:
+        with located("[mesh]"):
+            return self._make_mesh()
 
     def _state(self, value: object) -> Any:
         if isinstance(value, str):
@@ -153,14 +140,19 @@ class Case:
             return _of_type(value, STATES)
         return vector(value)
 
-    def _with_files(self, value: Any, key: str = "") -> Any:
+    def _resolved(self, value: Any, key: str = "") -> Any:
         """With each table such as {file = "Ms.ovf"} replaced by what it stands for."""
         if isinstance(value, list):
-            return [self._with_files(part, key) for part in value]
+            return [self._resolved(part, key) for part in value]
         if not isinstance(value, dict) or key in ("mesh", "table"):
             return value
+        if value.get("type") == "random_axes":
+            mesh = self._mesh
+            with located(key):
+                axes = _of_type(value, {"random_axes": mesh.random_axes})
+            return {str(region): each for region, each in axes.items()}
         if not isinstance(value.get("file"), str):
-            return {name: self._with_files(part, name) for name, part in value.items()}
+            return {name: self._resolved(part, name) for name, part in value.items()}
         with located(key):
             arguments = validated(value, keys_of(states.read, ["path"]) | {"file": (str, ...)})
             return states.read(self._beside(arguments.pop("file")), **arguments)
@@ -242,10 +234,3 @@ def _step(number: int, table: dict[str, Any]) -> Step:
             magnet=magnet,
             t=given.get("t"),
         )
-
-
-def _predicate(text: str) -> Callable[[Any], Any]:
-    formula = Formula(text)
-    if "t" in formula.variables:
-        raise InputError(f"{text!r} depends on t; a region depends on x, y and z alone")
-    return lambda x: formula(x) != 0

@@ -31,7 +31,15 @@ from . import stages
 from .case import Case
 
 _COMM = MPI.COMM_WORLD
-_RESULTS = ("table.csv", "checkpoint.npz", "snapshots.pvd", "modes_*.csv", "mode_*.vtu", "run.json")
+_RESULTS = (
+    "table.csv",
+    "checkpoint.npz",
+    "snapshots.pvd",
+    "modes_*.csv",
+    "mode_*.vtu",
+    "forc_*.csv",
+    "run.json",
+)
 
 
 def check(case: Case) -> tuple[Magnet, float]:

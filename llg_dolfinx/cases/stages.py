@@ -18,7 +18,7 @@ from ..simulation.schedule import FileOutput, Output
 from ..simulation.simulation import Simulation
 from ..terms.base import Field, Term
 from .arguments import located
-from .case import Case, Step, takes_outputs
+from .case import Case, Step, takes_outputs, verb_keys
 from .formula import Formula
 
 _BYTES_PER_RANK, _BYTES_PER_CELL, _BYTES_PER_NODE = 330e6, 350, 1500
@@ -84,7 +84,7 @@ def _plan(
             Table(folder / "table.csv", every=every, extra=extra, **case.table)
         ]
         # A verb with the key `snapshots` would write many, and does so only on request.
-        if arguments.pop("snapshots", step.verb != "hysteresis"):
+        if arguments.pop("snapshots", "snapshots" not in verb_keys(step.verb)):
             fields = [name for name in case.snapshots.get("fields", ()) if name in sim.terms]
             every = arguments.pop("snapshots_every", None)
             outputs.append(Snapshots(folder / "snapshots.pvd", every=every, fields=fields))
@@ -94,7 +94,7 @@ def _plan(
         arguments["outputs"] = [*outputs, checkpoint]
     elif step.save:
         raise InputError(
-            f"an {step.verb} stage saves its own results, and leaves m alone; move save"
+            f"{step.verb} stages write no state, and leave m alone; move save to another stage"
         )
     return verbs.plan(sim, step.verb, **arguments)
 

@@ -58,4 +58,10 @@ def unknown(what: str, value: object, known: Iterable[object]) -> str:
     by_spelling = {str(name).lower(): name for name in known}
     nearest = difflib.get_close_matches(str(value).lower(), by_spelling, n=1)
     hint = f" (did you mean {by_spelling[nearest[0]]!r}?)" if nearest else ""
-    return f"unknown {what} {value!r}{hint}; known: {', '.join(map(repr, known)) or 'none'}"
+    return f"unknown {what} {value!r}{hint}; known: {listed(known) or 'none'}"
+
+
+def listed(names: Iterable[object], most: int = 30) -> str:
+    names = list(names)
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(repr, names[:most])) + more

@@ -24,6 +24,20 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__))
 _LAUNCHED = "OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"
 _FAILURE_TAG = 30211
 _PATIENCE = 2.0  # seconds that a failed rank waits to hear whether the others failed too
+_lasting: list[Comm] = [MPI.COMM_WORLD, MPI.COMM_SELF]
+
+
+def lasting(comm: MPI.Comm) -> Comm:
+    """One of the same ranks that is never freed. Collective.
+
+    PETSc and mpi4py attach things to a communicator. If DOLFINx freed it with its mesh, PETSc's
+    objects would leak, and mpi4py would crash if an exception were on its way.
+    """
+    for known in _lasting:
+        if comm.Compare(known) in (MPI.IDENT, MPI.CONGRUENT):
+            return known
+    _lasting.append(MPI.Intracomm(comm.Dup()))
+    return _lasting[-1]
 
 
 def global_sum(comm: Comm, values: Any) -> Any:

@@ -29,6 +29,8 @@ _PLAUSIBLE = {
     "A": _Range("J/m", high=1e-9, if_higher="in pJ/m or erg/cm, or missing its exponent"),
     "K": _Range("J/m^3", high=1e8, if_higher="in erg/cm^3 (divide by 10), or multiplied twice"),
     "D": _Range("J/m^2", high=0.04, if_higher="in mJ/m^2 or erg/cm^2 (divide by 1000)"),
+    "J": _Range("J/m^2", high=0.5, if_higher="in mJ/m^2 or erg/cm^2 (divide by 1000)"),
+    "strain": _Range("m/m", high=0.2, if_higher="in per cent or ppm"),
     "B": _Range("T", high=60, if_higher="in A/m (give it as H), or in mT or Oe"),
     "H": _Range("A/m", low=5, if_lower="in tesla (give it as B)"),
     "time": _Range("s", high=5e-3, if_higher="in nanoseconds (multiply by 1e-9)"),

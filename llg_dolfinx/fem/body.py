@@ -1,63 +1,128 @@
 """The magnetic part of a mesh, with its P1 spaces and the matrices that every scheme needs."""
 
+import copy
 from collections.abc import Iterable
 from functools import cached_property
 
 import dolfinx
 import numpy as np
 import ufl
+from mpi4py import MPI
 from scipy import sparse
 
-from ..common.arrays import Flags, Floats
+from ..common.arrays import Flags, Floats, Integers
 from ..common.errors import InputError
-from ..common.parallel import gather, global_any
+from ..common.parallel import gather, global_any, global_rows
 from ..formats.data import MeshData
-from ..mesh.core import Mesh, Region, cell_corners, cells_of
+from ..mesh.core import Mesh, Region, cell_corners, cells_of, region_id
 from .assembly import assemble_matrix, assemble_vector
 from .forms import compiled_form
-from .spaces import spaces_on
+from .nodes import Nodes
+from .spaces import Spaces, spaces_on
+
+_NUDGE = 1e-6  # of the way to a cell's centre
 
 
 class Body:
     """Integrals here are in the mesh's own unit; `volume_unit` turns a volume into m^3.
 
-    The other attributes are those of its `Spaces`.
+    Attributes:
+        regions: The region id of each magnetic cell.
+        cell_nodes: The local nodes at each one's corners.
+
+    The others are those of its `Spaces`.
     """
 
-    def __init__(self, mesh: Mesh, nonmagnetic: Iterable[Region], thickness: float) -> None:
+    def __init__(
+        self,
+        mesh: Mesh,
+        nonmagnetic: Iterable[Region],
+        thickness: float,
+        separate: Iterable[Region] = (),
+    ) -> None:
         self.mesh, self.comm = mesh, mesh.comm
         self.dim = mesh.dolfinx.topology.dim
         self.volume_unit = thickness * mesh.unit**3
-        magnetic = np.ones(len(mesh.cell_regions), dtype=bool)
-        for region in nonmagnetic:
-            magnetic &= ~cells_of(mesh, region)
+        magnetic = ~cells_of(mesh, nonmagnetic)
         if not global_any(self.comm, magnetic):
             raise InputError("every region is non-magnetic; leave at least one magnetic")
-        self.spaces = spaces = spaces_on(mesh, magnetic)
-        self.domain, self.cells, self.scalars = spaces.domain, spaces.cells, spaces.scalars
-        self.nodes, self.cell_nodes = spaces.nodes, spaces.cell_nodes
+        places = np.searchsorted(sorted(mesh.regions.values()), mesh.cell_regions)
+        spaces = spaces_on(mesh, magnetic, (1 + places) * cells_of(mesh, separate))
+        self._use(spaces, spaces.nodes)
+        self.domain, self.cells = spaces.domain, spaces.cells
+        self.regions = mesh.cell_regions[self.cells]
         self.owned_cells = self.domain.topology.index_map(self.dim).size_local
         self.dx = ufl.Measure("dx", domain=self.domain)
+        self.at_vertices = self.dx(metadata={"quadrature_rule": "vertex", "quadrature_degree": 1})
+        self._volumes: Floats | None = None
         self._cell_spaces: dict[tuple[int, ...], dolfinx.fem.FunctionSpace] = {}
+
+    def _use(self, spaces: Spaces, nodes: Nodes) -> None:
+        self.spaces, self.scalars, self.nodes = spaces, spaces.scalars, nodes
+        self.cell_nodes = nodes.of_dof[spaces.scalars.dofmap.list]
+
+    def with_nodes(self, nodes: Nodes) -> "Body":
+        """The nodes may differ from its own in their ghosts alone."""
+        new = copy.copy(self)
+        new._use(self.spaces, nodes)
+        return new
+
+    def joined(self) -> "Body":
+        """The same body, with one node at each place and no ghosts but its neighbours."""
+        new, spaces = copy.copy(self), self.spaces.joined or self.spaces
+        new._use(spaces, spaces.nodes)
+        new._volumes = None
+        return new
 
     @property
     def vectors(self) -> dolfinx.fem.FunctionSpace:
         return self.spaces.vectors
 
-    @cached_property
+    @property
     def volumes(self) -> Floats:
-        """The lumped mass of each owned node."""
-        return self.lumped_mass(np.ones(len(self.cells)))
+        """The lumped mass of each owned node. Collective."""
+        if self._volumes is None:
+            self._volumes = self.lumped_mass(np.ones(len(self.cells)))
+        return self._volumes
+
+    @cached_property
+    def magnetic_regions(self) -> dict[Region, int]:
+        """Their ids, by name. Collective."""
+        present = set(global_rows(self.comm, np.unique(self.regions)).tolist())
+        return {key: id_ for key, id_ in self.mesh.regions.items() if id_ in present}
+
+    def doubled(self) -> Flags:
+        """Which owned nodes share their place with another side's. Collective."""
+        if (joined := self.spaces.joined) is None:
+            return np.zeros(self.nodes.owned, dtype=bool)
+        counts = np.bincount(self.spaces.parents, minlength=joined.nodes.local).astype(float)
+        joined.nodes.add_ghosts_to_owners(counts)
+        joined.nodes.update_ghosts(counts)
+        return counts[self.spaces.parents] > 1
+
+    def places(self) -> Floats:
+        """The owned nodes' positions, with doubled ones just within their own side. Collective."""
+        x = self.nodes.x[: self.nodes.owned]
+        if self.spaces.joined is None:
+            return x
+        return x + _NUDGE * self.doubled()[:, None] * (self.spaces.anchors - x)
 
     def corners(self) -> Floats:
         return cell_corners(self.domain)
 
     def cells_of(self, region: Region) -> Flags:
-        return cells_of(self.mesh, region)[self.cells]
+        return self.regions == region_id(self.mesh, region)
 
     def nodes_of(self, cells: Flags) -> Flags:
         """Which owned nodes touch some cells, on whichever rank those are."""
         return self.lumped_mass(cells.astype(float)) > 0
+
+    def largest_around(self, values: Integers) -> Integers:
+        """For each owned node, the largest of its cells' values. Collective."""
+        largest = np.full(self.nodes.local, -np.inf)
+        np.maximum.at(largest, self.cell_nodes, values[:, None])
+        self.nodes.add_ghosts_to_owners(largest, MPI.MAX)
+        return largest[: self.nodes.owned].astype(int)
 
     def cell_function(self, values: Floats) -> dolfinx.fem.Function:
         """A piecewise constant function. All constants are such, so forms compile only once."""
@@ -71,8 +136,7 @@ class Body:
 
     def lumped_mass(self, weight: Floats) -> Floats:
         """The integral of weight * phi_i, by the vertex rule."""
-        at_vertices = self.dx(metadata={"quadrature_rule": "vertex", "quadrature_degree": 1})
-        form = self.cell_function(weight) * ufl.TestFunction(self.scalars) * at_vertices
+        form = self.cell_function(weight) * ufl.TestFunction(self.scalars) * self.at_vertices
         return assemble_vector(self.nodes, compiled_form(form))[:, 0].copy()
 
     def mass(self, weight: Floats) -> sparse.csr_array:
@@ -87,14 +151,19 @@ class Body:
 
     def piece(self, values: dict[str, Floats]) -> MeshData:
         """This rank's own cells, with named vectors from the local nodes at their corners."""
-        dofs, cells = np.unique(self.scalars.dofmap.list[: self.owned_cells], return_inverse=True)
-        points = np.zeros((len(dofs), 3))
+        owned = slice(self.owned_cells)
+        vertices = (self.spaces.joined or self.spaces).scalars.dofmap.list[owned].astype(np.int64)
+        keys, cells = np.unique(
+            vertices * self.nodes.local + self.cell_nodes[owned], return_inverse=True
+        )
+        nodes = keys % max(self.nodes.local, 1)
+        points = np.zeros((len(nodes), 3))
         points[cells] = self.corners()[: self.owned_cells]
         return MeshData(
             points,
             cells.reshape(-1, self.dim + 1),
-            regions=self.mesh.cell_regions[self.cells[: self.owned_cells]],
-            point_data={name: array[self.nodes.of_dof[dofs]] for name, array in values.items()},
+            regions=self.regions[owned],
+            point_data={name: array[nodes] for name, array in values.items()},
             unit=self.mesh.unit,
         )
 

@@ -14,8 +14,9 @@ from ..common.checks import EXTREME
 from ..common.errors import InputError
 from ..common.parallel import global_any, together
 from ..common.simplices import position
-from ..mesh.core import Region
+from ..mesh.core import Region, bounds
 from .body import Body
+from .by_region import ManyValues, pieces
 from .transfer import StoredState
 
 type File = str | os.PathLike[str] | StoredState
@@ -31,24 +32,9 @@ _AT_POINTS = (
 )
 
 
-def pieces(body: Body, name: str, value: Any) -> list[tuple[str, Flags, Any]]:
-    """Split a constant into (name, cells, value), for each region if it is given by region."""
-    if not isinstance(value, Mapping):
-        return [(name, np.ones(len(body.cells), dtype=bool), value)]
-    try:
-        parts = [(f"{name}[{key!r}]", body.cells_of(key), part) for key, part in value.items()]
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    covered = np.zeros(len(body.cells), dtype=bool)
-    for _, cells, _ in parts:
-        covered |= cells
-    regions = list(body.mesh.regions)
-    if missing := [key for key in regions if global_any(body.comm, body.cells_of(key) & ~covered)]:
-        raise InputError(
-            f"{name} has no value for region {', '.join(map(repr, missing))}; give one for each "
-            f"magnetic region (the mesh has {', '.join(map(repr, regions))})"
-        )
-    return [part for part in parts if global_any(body.comm, part[1])]
+def is_file(value: Any) -> bool:
+    is_name = isinstance(value, str) and re.search(_SUFFIX, value) is not None
+    return is_name or isinstance(value, os.PathLike)
 
 
 def as_function(
@@ -56,8 +42,19 @@ def as_function(
 ) -> dolfinx.fem.Function | None:
     """A Function, a file, or an array with a value for each cell, as a Function. Collective."""
     if isinstance(value, dolfinx.fem.Function):
-        return value
+        is_coarser = any(value.function_space.mesh is each for each in body.mesh.coarser)
+        return _on_finer(body, value) if is_coarser else value
+    if isinstance(value, ManyValues):
+        return body.cell_function(_table(value, shape)[value.of_cells])
     if isinstance(value, np.ndarray) and value.ndim == len(shape) + 1:
+        for coarse in body.mesh.coarser:
+            if value.shape == (coarse.topology.index_map(body.dim).size_global, *shape):
+                function = dolfinx.fem.Function(dolfinx.fem.functionspace(coarse, ("DG", 0, shape)))
+                dofs = function.function_space.dofmap.list[:, 0]
+                function.x.array.reshape(-1, *shape)[dofs] = value[
+                    coarse.topology.original_cell_index
+                ]
+                return _on_finer(body, function)
         topology = body.mesh.dolfinx.topology
         wanted = topology.index_map(body.dim).size_global, *shape
         if value.shape != wanted or value.dtype.kind not in "iuf":
@@ -66,7 +63,7 @@ def as_function(
                 f"numbers of shape {wanted}, in the order of mesh.cell_centres()"
             )
         return body.cell_function(value[topology.original_cell_index[body.cells]])
-    if isinstance(value, os.PathLike) or (isinstance(value, str) and re.search(_SUFFIX, value)):
+    if is_file(value):
         value = StoredState(value, name=None, unit=None)
     if not isinstance(value, StoredState):
         return None
@@ -79,6 +76,22 @@ def as_function(
     function = dolfinx.fem.Function(body.vectors if shape else body.scalars)
     function.x.array[:] = body.nodes.with_ghosts(values)[body.nodes.of_dof].ravel()
     return function
+
+
+def _on_finer(body: Body, coarse: dolfinx.fem.Function) -> dolfinx.fem.Function:
+    degree = min(coarse.ufl_element().embedded_superdegree, 1)
+    space = dolfinx.fem.functionspace(body.domain, ("DG", degree, coarse.ufl_shape))
+    cells, fine = np.arange(len(body.cells), dtype=np.int32), dolfinx.fem.Function(space)
+    padding = 1e-9 * float(np.ptp(bounds(body.comm, body.nodes.x)))
+    found = dolfinx.fem.create_interpolation_data(space, coarse.function_space, cells, padding)
+    fine.interpolate_nonmatching(coarse, cells, found)
+    return fine
+
+
+def _table(many: ManyValues, shape: Shape) -> Floats:
+    """A row for each value, and a last one of zeros for the cells that have none."""
+    rows = [as_values(name, value, shape) for name, value in many.values.items()]
+    return np.array([*rows, np.zeros(shape)])
 
 
 def variables(name: str, value: Any, optional_time: bool = False) -> tuple[str, ...]:
@@ -140,17 +153,19 @@ def on_cells(body: Body, name: str, value: Any, shape: Shape = ()) -> Floats:
 
 def at_nodes(body: Body, name: str, value: Any, shape: Shape) -> Floats:
     """A value at each local node. Where regions meet, the last one given wins."""
-    nodes = body.nodes
+    nodes, x = body.nodes, body.places()
     values = np.zeros((nodes.owned, *shape))
     for label, cells, part in pieces(body, name, value):
         chosen = body.nodes_of(cells)
-        if (function := as_function(body, label, part, shape, smooth=True)) is not None:
-            at_dofs = np.zeros((len(nodes.of_dof), *shape))
-            at_dofs[body.scalars.dofmap.list] = cell_samples(body, label, function, ("P", 1, shape))
+        if isinstance(part, ManyValues):
+            values[chosen] = _table(part, shape)[body.largest_around(part.of_cells)[chosen]]
+        elif (function := as_function(body, label, part, shape, smooth=True)) is not None:
+            at_dofs, element = np.zeros((len(nodes.of_dof), *shape)), (body.spaces.family, 1, shape)
+            at_dofs[body.scalars.dofmap.list] = cell_samples(body, label, function, element)
             values[chosen] = nodes.from_dofs(at_dofs)[: nodes.owned][chosen]
-            continue
-        with together(body.comm):
-            values[chosen] = evaluated(label, part, shape, nodes.x[: nodes.owned][chosen])
+        else:
+            with together(body.comm):
+                values[chosen] = evaluated(label, part, shape, x[chosen])
     return nodes.with_ghosts(values)
 
 
@@ -178,7 +193,9 @@ def require(body: Body, name: str, values: Floats, good: Flags, remedy: str) -> 
     with together(body.comm):
         if not good.all():
             cell = np.argmin(good)
-            region = next(key for key in body.mesh.regions if body.cells_of(key)[cell])
+            region = next(
+                key for key, id_ in body.mesh.regions.items() if id_ == body.regions[cell]
+            )
             where = f" in region {region!r}" if len(body.mesh.regions) > 1 else ""
             shown = position(values[cell]) if values.ndim > 1 else f"{values[cell]:g}"
             raise InputError(f"{name} is {shown}{where}; {remedy}")

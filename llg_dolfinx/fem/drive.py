@@ -12,7 +12,8 @@ from ..common.parallel import global_max, together
 from ..kernels.jit import compiled
 from .assembly import assemble_vector, scale_rows
 from .body import Body
-from .coefficients import Shape, as_function, as_values, cell_samples, pieces, variables
+from .by_region import pieces
+from .coefficients import Shape, as_function, as_values, cell_samples, variables
 from .forms import compiled_form
 
 
@@ -98,7 +99,7 @@ class _Formula:
         if "x" in self._variables:
             mass = scale_rows(1 / divisor, body.mass(weight * cells))
             used = np.unique(mass.indices)
-            self._mass, self._points = mass[:, used], body.nodes.x[used]
+            self._mass, self._points = mass[:, used], body.nodes.with_ghosts(body.places())[used]
         else:
             self._share = body.lumped_mass(weight * cells) / divisor
 

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import dolfinx
 import ufl
-from mpi4py import MPI
 
 from ..common.locks import locked
+from ..common.parallel import lasting
 
 _TIMEOUT = 120  # seconds to wait for a form that another job is compiling
 
@@ -26,9 +26,10 @@ def compiled_form(form: ufl.Form) -> dolfinx.fem.Form:
             for name in _unfinished(folder) if is_held else ():
                 (folder / name).unlink(missing_ok=True)
     # No rank may wait for the lock above once another holds it for the collective call below.
-    MPI.Intracomm(form.ufl_domain().ufl_cargo().comm).Barrier()
+    (comm := lasting(form.ufl_domain().ufl_cargo().comm)).Barrier()
     with locked(folder / "lock", shared=True):
-        return dolfinx.fem.form(form, jit_options={"cache_dir": folder, "timeout": _TIMEOUT})
+        options = {"cache_dir": folder, "timeout": _TIMEOUT}
+        return dolfinx.fem.form(form, jit_options=options, jit_comm=comm)
 
 
 @cache

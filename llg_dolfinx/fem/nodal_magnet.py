@@ -1,5 +1,6 @@
 """A magnet's constants at the nodes, as terms and solvers use them."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 from ..common.arrays import Floats
 from ..common.constants import MU0
 from ..common.parallel import global_any, global_max, global_sum
-from ..mesh.core import Region
+from ..mesh.core import Region, cells_of
 from .body import Body
+from .nodes import Nodes
 
 
 class NodalMagnet:
@@ -43,10 +45,18 @@ class NodalMagnet:
         self.alpha = body.lumped_mass(alpha * cell_spin) / spin
         self.gamma = 1 + self.alpha**2 if gamma is None else self.moments / spin
         self.free = np.ones(body.nodes.owned, dtype=bool)
-        for region in pinned:
-            self.free &= ~body.nodes_of(body.cells_of(region))
+        if self.pinned:
+            self.free = ~body.nodes_of(cells_of(body.mesh, pinned)[body.cells])
         rate = self.free * self.gamma / (1 + self.alpha**2)
         self.precession, self.damping = precesses * rate, self.alpha * rate
+
+    def with_nodes(self, nodes: Nodes) -> "NodalMagnet":
+        """The nodes may differ from its own in their ghosts alone."""
+        if nodes is self.body.nodes:
+            return self
+        new = copy.copy(self)
+        new.body = self.body.with_nodes(nodes)
+        return new
 
     @property
     def rates(self) -> Floats:

@@ -1,9 +1,9 @@
-"""The unknowns: one node per vertex, or per set of periodic images, spread over the ranks."""
+"""The unknowns, spread over the ranks. `numbering.py` says which there are."""
 
+import copy
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
-import dolfinx
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
@@ -11,8 +11,21 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from ..common.arrays import Floats, Integers
-from ..common.parallel import Comm, global_rows
-from ..mesh.periodic import Images
+from ..common.parallel import Comm, global_any
+
+
+class Numbering(NamedTuple):
+    numbers: Integers  # of each degree of freedom's node, with each rank's own nodes in a row
+    masters: Integers  # for each owned node, the degree of freedom that stands for it
+    ids: Integers
+    x: Floats  # of the owned nodes
+
+
+class OutOfReach(Exception):
+    """Raised on all ranks if any lacks ghosts that a term needs. The model then adds them."""
+
+    def __init__(self, numbers: Integers) -> None:
+        self.numbers = numbers
 
 
 class Nodes:
@@ -26,37 +39,47 @@ class Nodes:
         ids: Labels of the owned nodes that do not depend on the partition.
     """
 
-    def __init__(self, comm: Comm, space: dolfinx.fem.FunctionSpace, images: Images) -> None:
-        self.comm = comm
-        geometry, cell_dofs = space.mesh.geometry, space.dofmap.list
-        numbers = dolfinx.la.vector(space.dofmap.index_map, dtype=np.int64)
-        point_of_dof = np.zeros(len(numbers.array), dtype=np.int32)
-        point_of_dof[cell_dofs] = geometry.dofmaps[0]
-        owned_points = point_of_dof[: space.dofmap.index_map.size_local]
-        ids = np.asarray(geometry.input_global_indices)[owned_points]
-
-        owned_numbers, self._masters = _number(comm, ids, images)
-        numbers.array[: len(ids)] = owned_numbers
-        numbers.scatter_forward()
+    def __init__(self, comm: Comm, cell_dofs: Integers, numbering: Numbering) -> None:
+        self.comm, self._alone = comm, comm.size == 1
+        numbers, self._masters, self.ids, x = numbering
         self.owned = len(self._masters)
         self._starts = np.cumsum([0, *comm.allgather(self.owned)])
         self.count = int(self._starts[-1])
+        self._connect(self._find_ghosts(numbers[cell_dofs]), numbers, x)
 
-        self._ghosts = self._find_ghosts(numbers.array[cell_dofs])
-        first = self._starts[comm.rank]
-        self.numbers = np.concatenate([first + np.arange(self.owned), self._ghosts])
+    def _connect(self, ghosts: Integers, dof_numbers: Integers, x: Floats) -> None:
+        self._ghosts = ghosts
+        self.numbers = np.concatenate(
+            [self._starts[self.comm.rank] + np.arange(self.owned), ghosts]
+        )
         self.local = len(self.numbers)
-        self.of_dof = self.local_nodes(numbers.array)
+        self.of_dof = self.local_nodes(dof_numbers)
 
-        owners = self._owners(self._ghosts)
-        sources = np.column_stack([owners, self._ghosts - self._starts[owners]])
-        self._forest = PETSc.SF().create(comm)
+        owners = self.owners(ghosts)
+        sources = np.column_stack([owners, ghosts - self._starts[owners]])
+        self._forest = PETSc.SF().create(self.comm)
         self._forest.setGraph(self.owned, None, sources.astype(PETSc.IntType))
         self._forest.setUp()
-        self._alone = comm.size == 1
+        self.x = self.with_ghosts(x)
 
-        self.ids = ids[self._masters]
-        self.x = self.from_dofs(geometry.x[point_of_dof])
+    def reaching(self, numbers: Integers) -> "Nodes":
+        """The same nodes, with further ghosts. Collective."""
+        new = copy.copy(self)
+        ghosts = np.union1d(self._ghosts, numbers)
+        new._connect(ghosts, self.numbers[self.of_dof], self.x[: self.owned])
+        return new
+
+    def reached(self, numbers: Integers) -> Integers:
+        """The local nodes of some numbers, which need not be neighbours. Collective."""
+        missing = np.setdiff1d(numbers[~self.is_mine(numbers)], self._ghosts)
+        if global_any(self.comm, len(missing) > 0):
+            raise OutOfReach(missing)
+        return self.local_nodes(numbers)
+
+    def localised(self, rows: sparse.csr_array) -> sparse.csr_array:
+        """The owned rows of a matrix, with local nodes for its columns' numbers. Collective."""
+        entries = rows.data, self.reached(rows.indices), rows.indptr
+        return sparse.csr_array(entries, shape=(self.owned, self.local)).sorted_indices()
 
     def vectors(self) -> Floats:
         """A zero vector at each local node."""
@@ -69,10 +92,10 @@ class Nodes:
             self._forest.bcastBegin(*message)
             self._forest.bcastEnd(*message)
 
-    def add_ghosts_to_owners(self, values: Floats) -> None:
+    def add_ghosts_to_owners(self, values: Floats, how: MPI.Op = MPI.SUM) -> None:
         if not self._alone:
             owned, ghosts = self._split(values)
-            message = _row_type(values.dtype, values.shape[1:]), ghosts, owned, MPI.SUM
+            message = _row_type(values.dtype, values.shape[1:]), ghosts, owned, how
             self._forest.reduceBegin(*message)
             self._forest.reduceEnd(*message)
 
@@ -98,7 +121,7 @@ class Nodes:
         rows, columns = self.of_dof[rows], self.of_dof[columns]
         mine = rows < self.owned
         abroad = self.numbers[rows[~mine]], self.numbers[columns[~mine]], values[~mine]
-        new_rows, new_columns, new_values = self._send(self._owners(abroad[0]), *abroad)
+        new_rows, new_columns, new_values = self._send(self.owners(abroad[0]), *abroad)
         rows = np.concatenate([rows[mine], self.local_nodes(new_rows)])
         columns = np.concatenate([columns[mine], self.local_nodes(new_columns)])
         values = np.concatenate([values[mine], new_values])
@@ -107,17 +130,17 @@ class Nodes:
     def _split(self, values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
         return values[: self.owned], values[self.owned :]
 
-    def _owners(self, numbers: Integers) -> Integers:
+    def owners(self, numbers: Integers) -> Integers:
         return np.searchsorted(self._starts, numbers, side="right") - 1
 
-    def _is_mine(self, numbers: Integers) -> NDArray[np.bool_]:
+    def is_mine(self, numbers: Integers) -> NDArray[np.bool_]:
         first, end = self._starts[self.comm.rank : self.comm.rank + 2]
         return (first <= numbers) & (numbers < end)
 
     def local_nodes(self, numbers: Integers) -> Integers:
         as_ghost = self.owned + np.searchsorted(self._ghosts, numbers)
         as_owned = numbers - self._starts[self.comm.rank]
-        return np.where(self._is_mine(numbers), as_owned, as_ghost).astype(np.int32)
+        return np.where(self.is_mine(numbers), as_owned, as_ghost).astype(np.int32)
 
     def _send(self, ranks: Integers, *arrays: NDArray[Any]) -> list[NDArray[Any]]:
         """Send each row of the arrays to its rank, and return the rows that arrive."""
@@ -126,26 +149,10 @@ class Nodes:
 
     def _find_ghosts(self, cells: Integers) -> Integers:
         """Other ranks' nodes that are in this rank's cells, or in any cell with one of its own."""
-        cell, corner = np.nonzero(~self._is_mine(cells))
-        (neighbours,) = self._send(self._owners(cells[cell, corner]), cells[cell])
+        cell, corner = np.nonzero(~self.is_mine(cells))
+        (neighbours,) = self._send(self.owners(cells[cell, corner]), cells[cell])
         candidates = np.union1d(cells[cell, corner], neighbours)
-        return candidates[~self._is_mine(candidates)]
-
-
-def _number(comm: Comm, ids: Integers, images: Images) -> tuple[Integers, Integers]:
-    """Number the owned dofs, images alike, and list the dofs that stand for a node."""
-    on_face = np.flatnonzero(np.isin(ids, images.points))
-    classes = images.classes[np.searchsorted(images.points, ids[on_face])]
-    lowest_id = np.full(len(images.points), np.iinfo(np.int64).max)
-    np.minimum.at(lowest_id, global_rows(comm, classes), global_rows(comm, ids[on_face]))
-    is_master = np.ones(len(ids), dtype=bool)
-    is_master[on_face] = leads = ids[on_face] == lowest_id[classes]
-
-    numbers = np.cumsum(is_master) - 1 + (comm.exscan(int(is_master.sum())) or 0)
-    of_class = np.zeros(len(images.points), dtype=np.int64)
-    of_class[global_rows(comm, classes[leads])] = global_rows(comm, numbers[on_face[leads]])
-    numbers[on_face] = of_class[classes]
-    return numbers, np.flatnonzero(is_master)
+        return candidates[~self.is_mine(candidates)]
 
 
 @cache

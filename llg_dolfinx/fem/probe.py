@@ -2,6 +2,7 @@
 
 import dolfinx
 import numpy as np
+from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Floats
@@ -17,6 +18,8 @@ _OUTSIDE = 1e-6  # in barycentric coordinates
 
 class Probe:
     """Points that are located once. Every rank gives the same points and gets the same values.
+
+    A point on a jump of m reads the region with the lower id.
 
     Attributes:
         inside: Which points lie in the body. The others read zero.
@@ -37,6 +40,11 @@ class Probe:
         geometry = body.domain.geometry
         weights = barycentric(geometry.x[geometry.dofmaps[0][cell]], points[point])
         hit = np.flatnonzero(weights.min(axis=1) > -_OUTSIDE)
+        if body.spaces.joined is not None:
+            lowest, regions = np.full(len(points), np.inf), body.regions[cell[hit]]
+            np.minimum.at(lowest, point[hit], regions)
+            body.comm.Allreduce(MPI.IN_PLACE, lowest, MPI.MIN)
+            hit = hit[regions == lowest[point[hit]]]
         self._found, first = np.unique(point[hit], return_index=True)
         self._nodes = body.cell_nodes[cell[hit[first]]]
 

@@ -1,25 +1,34 @@
-"""The P1 spaces on some of a mesh's cells. They are made once, and kept with the mesh."""
+"""The linear spaces on some of a mesh's cells. They are made once, and kept with the mesh."""
 
+import copy
 import hashlib
-from functools import cached_property
 from typing import Any
 
 import dolfinx
 import numpy as np
 
-from ..common.arrays import Flags
+from ..common.arrays import Flags, Floats, Integers
 from ..common.parallel import global_any
 from ..mesh.core import Mesh
 from .nodes import Nodes
+from .numbering import by_side, by_vertex
 
 
-def spaces_on(mesh: Mesh, chosen: Flags) -> "Spaces":
-    """The same object for the same cells. Collective."""
-    digest = hashlib.sha256(chosen.tobytes() + mesh.dolfinx.geometry.x.tobytes()).digest()
-    key = tuple(mesh.comm.allgather(digest))
+def spaces_on(mesh: Mesh, chosen: Flags, sides: Integers) -> "Spaces":
+    """The same object for the same cells. m may jump where their sides differ. Collective."""
+    key = _key(mesh, chosen, mesh.dolfinx.geometry.x)
     if key not in mesh.cache:
         mesh.cache[key] = Spaces(mesh, chosen)
-    return mesh.cache[key]
+    if not global_any(mesh.comm, sides[chosen] > 0):
+        return mesh.cache[key]
+    if (split := key + _key(mesh, sides)) not in mesh.cache:
+        mesh.cache[split] = mesh.cache[key].split(mesh, sides)
+    return mesh.cache[split]
+
+
+def _key(mesh: Mesh, *arrays: Any) -> tuple[bytes, ...]:
+    digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
+    return tuple(mesh.comm.allgather(digest))
 
 
 class Spaces:
@@ -28,9 +37,15 @@ class Spaces:
     Attributes:
         domain: The DOLFINx mesh of the chosen cells.
         cells: Which cells of the whole mesh those are.
-        cell_nodes: The local nodes at each one's corners.
         cache: Costly set-ups that depend on these cells alone.
+        joined: If m may jump, the spaces in which nothing does.
+        parents: Then, for each owned node, the local node of `joined` at its place.
+        anchors: And the centre of a cell on its own side.
     """
+
+    parents: Integers
+    anchors: Floats
+    _vectors: dolfinx.fem.FunctionSpace | None = None
 
     def __init__(self, mesh: Mesh, chosen: Flags) -> None:
         self.domain, self.cells = mesh.dolfinx, np.flatnonzero(chosen).astype(np.int32)
@@ -39,12 +54,29 @@ class Spaces:
             self.domain, to_whole, *_ = dolfinx.mesh.create_submesh(mesh.dolfinx, dim, self.cells)
             kept = np.arange(len(self.domain.geometry.dofmaps[0]), dtype=np.int32)
             self.cells = to_whole.sub_topology_to_topology(kept, False)
-        self.scalars = dolfinx.fem.functionspace(self.domain, ("Lagrange", 1))
-        self.nodes = Nodes(mesh.comm, self.scalars, mesh.images)
-        self.cell_nodes = self.nodes.of_dof[self.scalars.dofmap.list]
+        self.family = "Lagrange"
+        self.scalars = dolfinx.fem.functionspace(self.domain, (self.family, 1))
+        numbering = by_vertex(mesh.comm, self.scalars, mesh.images)
+        self.nodes = Nodes(mesh.comm, self.scalars.dofmap.list, numbering)
         self.cache: dict[Any, Any] = {}
+        self.joined: Spaces | None = None
 
-    @cached_property
+    def split(self, mesh: Mesh, sides: Integers) -> "Spaces":
+        """Forms are assembled cell by cell, and folded onto the nodes as periodic images are."""
+        new = copy.copy(self)
+        new.joined, new.family, new._vectors = self, "DG", None
+        new.scalars = dolfinx.fem.functionspace(self.domain, (new.family, 1))
+        corners = self.nodes.of_dof[self.scalars.dofmap.list]
+        order = mesh.dolfinx.topology.original_cell_index[self.cells]
+        numbering, new.parents, new.anchors = by_side(
+            self.nodes, corners, new.scalars, sides[self.cells], order
+        )
+        new.nodes = Nodes(mesh.comm, new.scalars.dofmap.list, numbering)
+        return new
+
+    @property
     def vectors(self) -> dolfinx.fem.FunctionSpace:
         """The space of three-vectors, with its blocks in the order of the scalars' dofs."""
-        return dolfinx.fem.functionspace(self.domain, ("Lagrange", 1, (3,)))
+        if self._vectors is None:
+            self._vectors = dolfinx.fem.functionspace(self.domain, (self.family, 1, (3,)))
+        return self._vectors

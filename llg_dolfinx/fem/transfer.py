@@ -78,12 +78,16 @@ def transferred(
     def sample(x: Floats) -> tuple[Floats, str]:
         assert data is not None
         source = data.chosen(name, (3,), STATE) if isinstance(data, GridData) else data
-        source, x, note = aligned(source, unit, x, body.mesh.unit)
+        source, x, note = aligned(source, unit, x.reshape(-1, 3), body.mesh.unit)
+        x, anchors = x[::2], x[1::2]
         if isinstance(source, GridData):
-            return from_grid(source, x), note
-        return from_mesh(source, source.magnetisation(name), x), note
+            return from_grid(source, x, anchors), note
+        return from_mesh(source, source.magnetisation(name), x, anchors), note
 
-    return _sampled_on_root(body, label, body.nodes.x[: body.nodes.owned], sample)
+    x = anchors = body.nodes.x[: body.nodes.owned]
+    if body.spaces.joined is not None:
+        anchors = np.where(body.doubled()[:, None], body.spaces.anchors, x)
+    return _sampled_on_root(body, label, np.stack([x, anchors], axis=1), sample)
 
 
 def _labelled[T](label: str, work: Callable[[], T]) -> T:

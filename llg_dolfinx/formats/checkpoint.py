@@ -1,7 +1,8 @@
 """The checkpoint format: a NumPy .npz archive, whose checksums reveal damage.
 
 `record` is JSON. `points`, `cells`, `regions` and `m` are the magnet as a mesh of its own. Arrays
-named `node/...` have a row for each node, in the order of `node/ids`.
+named `node/...` have a row for each node, in the order of `node/ids`. After a refinement,
+`refined/...` is the whole mesh.
 """
 
 import io
@@ -18,6 +19,7 @@ from .source import Source, require_unpackable
 
 VERSION = 2
 _FORMAT = "llg_dolfinx checkpoint"
+_MESH = "points", "cells", "regions"
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,7 @@ class Stored:
     record: dict[str, Any]
     mesh: MeshData
     nodal: dict[str, NDArray[Any]]
+    refined: MeshData | None = None
 
 
 def _from_1(record: dict[str, Any]) -> None:
@@ -53,6 +56,8 @@ def write(file: IO[bytes], stored: Stored) -> None:
     record = {"format": _FORMAT, "version": VERSION} | stored.record
     arrays: dict[str, Any] = {f"node/{name}": values for name, values in stored.nodal.items()}
     arrays |= {"points": mesh.points, "cells": mesh.cells.astype(np.int32), "regions": mesh.regions}
+    if stored.refined:
+        arrays |= {f"refined/{name}": getattr(stored.refined, name) for name in _MESH}
     np.savez(
         file,
         record=np.frombuffer(json.dumps(record).encode(), np.uint8),
@@ -86,4 +91,7 @@ def read(source: Source) -> Stored:
         t=record["t"],
     )
     nodal = {name[5:]: values for name, values in arrays.items() if name.startswith("node/")}
-    return Stored(record, mesh, nodal)
+    if "refined_from" not in record:
+        return Stored(record, mesh, nodal)
+    points, cells, regions = (arrays[f"refined/{name}"] for name in _MESH)
+    return Stored(record, mesh, nodal, MeshData(points, cells, regions, record["region_names"]))

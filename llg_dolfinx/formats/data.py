@@ -75,8 +75,12 @@ class MeshData:
         return sums / np.bincount(self.cells.ravel())[:, None]
 
     def welded(self) -> "MeshData":
-        """With points that coincide exactly made one, and likewise cells. The first is kept."""
-        _, kept, new = np.unique(self.points, axis=0, return_index=True, return_inverse=True)
+        """With points that coincide exactly made one, and likewise cells. The first is kept.
+
+        In our own data, which has a unit, points whose values differ are the sides of a jump.
+        """
+        keys = np.column_stack([self.points, *(self.point_data.values() if self.unit else ())])
+        _, kept, new = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         return self.keeping(kept, new.ravel()[self.cells]).without_repeated_cells()
 
     def without_repeated_cells(self) -> "MeshData":

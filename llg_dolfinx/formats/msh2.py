@@ -44,7 +44,10 @@ def read(content: bytes, binary: bool) -> MeshData:
     ]
     dim = max((block.dim for block in blocks), default=0)
     listed = decode(b"".join(_sections(content, b"PhysicalNames")))
-    names = {name: int(tag) for tag, name in re.findall(rf'(?m)^ *{dim} +(\d+) +"(.*)"', listed)}
+    found = re.findall(rf"(?m)^ *{dim} +(\d+) +(.*\S)", listed)
+    names = {
+        name.strip('"'): int(tag) for tag, name in found if name != '""'
+    }  # Neper has no quotes
     on_points = {name: spread(tags, *array) for name, array in _data(content, b"NodeData", binary)}
     return mesh_from(points, unpartitioned(blocks, names), names, on_points)
 

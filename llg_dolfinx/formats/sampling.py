@@ -66,7 +66,8 @@ def _placed(x: Floats, box: Floats, slack: Floats) -> tuple[Floats, str]:
     return x + box.mean(axis=0) - (low + high) / 2, f"{places}, so their centres were aligned"
 
 
-def from_grid(grid: GridData, x: Floats) -> Floats:
+def from_grid(grid: GridData, x: Floats, anchors: Floats) -> Floats:
+    """Linear. A point whose anchor differs from it is at a jump, and takes the anchor's cell."""
     from scipy import ndimage
 
     lengths = np.linalg.norm(grid.values, axis=-1)
@@ -75,8 +76,9 @@ def from_grid(grid: GridData, x: Floats) -> Floats:
     # Cells outside the magnet hold zero; they take the nearest direction inside it.
     nearest = tuple(ndimage.distance_transform_edt(lengths == 0, _steps(grid), False, True))
     directions = grid.values[nearest] / lengths[nearest][..., None]
-    linear, closest = (interpolated(grid, directions, x, order) for order in (1, 0))
-    return np.where(np.linalg.norm(linear, axis=1, keepdims=True) > 1e-6, linear, closest)
+    linear, closest = (interpolated(grid, directions, anchors, order) for order in (1, 0))
+    is_smooth = (np.linalg.norm(linear, axis=1) > 1e-6) & (anchors == x).all(axis=1)
+    return np.where(is_smooth[:, None], linear, closest)
 
 
 def _steps(grid: GridData) -> Floats:
@@ -92,24 +94,37 @@ def interpolated(grid: GridData, values: Floats, x: Floats, order: int) -> Float
     return ndimage.map_coordinates(values, indices, order=order, mode="nearest")
 
 
-def from_mesh(data: MeshData, m: Floats, x: Floats) -> Floats:
-    """Linear within the cells whose corners all have a vector."""
+def from_mesh(data: MeshData, m: Floats, x: Floats, anchors: Floats) -> Floats:
+    """Linear within the cells whose corners all have a vector.
+
+    Where a point has an anchor that differs from it, only the anchor's region counts.
+    """
     from scipy.spatial import KDTree
 
     if not np.isfinite(m).all():
         raise InputError("it holds vectors that are not finite")
     magnetic = np.flatnonzero(m.any(axis=1))
-    cells = data.cells[m.any(axis=1)[data.cells].all(axis=1)]
+    filled = m.any(axis=1)[data.cells].all(axis=1)
+    cells, regions = data.cells[filled], data.regions[filled]
     distances, nearest = KDTree(data.points[magnetic]).query(x)
     between = np.flatnonzero(distances > 1e-12 * np.ptp(data.points))
     found, weights = located(data.points, cells, x[between])
     linear, values = np.einsum("pc,pca->pa", weights, m[cells[found]]), m[magnetic[nearest]]
     values[between] = np.where(linear.any(axis=1, keepdims=True), linear, values[between])
+    if (sided := (anchors != x).any(axis=1)).any():
+        labels = regions, regions[located(data.points, cells, anchors[sided])[0]]
+        found, weights = located(data.points, cells, x[sided], labels)
+        values[sided] = np.einsum("pc,pca->pa", weights, m[cells[found]])
     return values
 
 
-def located(points: Floats, cells: Integers, x: Floats) -> tuple[Integers, Floats]:
-    """The best of the cells nearby, and the weights of its corners. Outside, those of its edge."""
+def located(
+    points: Floats, cells: Integers, x: Floats, labels: tuple[Integers, Integers] | None = None
+) -> tuple[Integers, Floats]:
+    """The best of the cells nearby, and the weights of its corners. Outside, those of its edge.
+
+    With labels for the cells and for x, only a cell with a point's own label is taken.
+    """
     from scipy.spatial import KDTree
 
     dim = cells.shape[1] - 1
@@ -117,12 +132,17 @@ def located(points: Floats, cells: Integers, x: Floats) -> tuple[Integers, Float
     if not len(sound) or (dim == 2 and np.ptp(points[:, 2]) > 1e-9 * np.ptp(points)):
         raise InputError("it holds no state on tetrahedra, or on triangles in an xy plane")
     found, weights = np.empty(len(x), np.int64), np.empty((len(x), dim + 1))
-    centres = KDTree(points[cells[sound]].mean(axis=1)) if len(x) else None
+    of_cells, of_x = labels or (np.zeros(len(cells)), np.zeros(len(x)))
+    apart = 4 * np.ptp(points)  # along a fourth axis, for each step of the label
+    places = np.column_stack([points[cells].mean(axis=1), apart * of_cells])
+    centres = KDTree(places[sound]) if len(x) else None
     count = min(_CANDIDATES, len(sound))
     for start in range(0, len(x), _BATCH):
         assert centres is not None
         batch = slice(start, start + _BATCH)
-        near = sound[centres.query(x[batch], count)[1].reshape(-1, count)]
+        sought = np.column_stack([x[batch], apart * of_x[batch]])
+        near = sound[centres.query(sought, count)[1].reshape(-1, count)]
+        near = np.where(of_cells[near] == of_x[batch, None], near, near[:, :1])
         inside = barycentric(points[cells[near.ravel()]], x[batch].repeat(count, axis=0))
         inside = inside.reshape(*near.shape, dim + 1)
         best = np.arange(len(near)), inside.min(axis=2).argmax(axis=1)

@@ -2,6 +2,10 @@
 
 from .core import Mesh, from_dolfinx
 from .files import read
+from .grains import polycrystal
+from .layers import extrude
+from .outlines import ellipse, polygon
+from .rings import shell, torus, tube
 from .structured import box, rectangle
 from .unstructured import cylinder, disk, ellipsoid, from_gmsh, sphere
 
@@ -10,10 +14,17 @@ __all__ = [
     "box",
     "cylinder",
     "disk",
+    "ellipse",
     "ellipsoid",
+    "extrude",
     "from_dolfinx",
     "from_gmsh",
+    "polycrystal",
+    "polygon",
     "read",
     "rectangle",
+    "shell",
     "sphere",
+    "torus",
+    "tube",
 ]

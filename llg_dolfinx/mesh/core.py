@@ -1,6 +1,6 @@
 """A DOLFINx mesh with what a magnet needs besides: a unit, regions and periodicity."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,6 @@ import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
-from mpi4py import MPI
 
 from ..common import checks
 from ..common.arrays import Flags, Floats, Integers
@@ -20,6 +19,8 @@ from ..common.parallel import (
     global_max,
     global_min,
     global_rows,
+    lasting,
+    on_root,
     scatter,
     together,
     warn,
@@ -27,8 +28,11 @@ from ..common.parallel import (
 from ..common.read_only import ReadOnlyDict, read_only
 from ..common.simplices import position, refuse_degenerate_cells
 from ..formats.data import MeshData
+from .bisection import bisected
 from .contact import contact
 from .periodic import Images, match_faces
+from .size import MAX_CELLS
+from .texture import random_frames
 
 type Region = str | int
 
@@ -51,24 +55,21 @@ class Mesh:
     """
 
     dolfinx: dolfinx.mesh.Mesh
+    comm: Comm
     unit: float
     periodic: str
     regions: Mapping[Region, int]
     cell_regions: Integers
     images: Images
     has_contact: bool = False  # of volumes that share no nodes
+    coarser: tuple[Any, ...] = ()  # the DOLFINx meshes that it was refined from
     # What depends on the shape alone, and is costly. `with_regions` shares it.
     cache: dict[Any, Any] = field(default_factory=dict)
 
     @cached_property
-    def comm(self) -> Comm:
-        """The MPI communicator."""
-        # PETSc frees objects per communicator, so they must not hang on the mesh's private copy.
-        comm = self.dolfinx.comm
-        for lasting in (MPI.COMM_WORLD, MPI.COMM_SELF):
-            if comm.Compare(lasting) in (MPI.IDENT, MPI.CONGRUENT):
-                return lasting
-        return MPI.Intracomm(comm)
+    def _ids(self) -> dict[Region, int]:
+        by_number = {key: id_ for id_ in self.regions.values() for key in (id_, str(id_))}
+        return by_number | dict(self.regions)
 
     def with_regions(self, predicates: Mapping[str, Callable[[Floats], Flags]]) -> "Mesh":
         """Return the same mesh with further regions. Collective.
@@ -83,17 +84,12 @@ class Mesh:
         Raises:
             InputError: If a region would hold no cell.
         """
-        centres = cell_corners(self.dolfinx).mean(axis=1).T
+        centres = cell_corners(self.dolfinx).mean(axis=1)
         cell_regions = self.cell_regions.copy()
         ids = dict(self.regions)
         with together(self.comm):
             for name, predicate in predicates.items():
-                chosen = np.asarray(predicate(centres))
-                if chosen.dtype != bool or chosen.shape not in ((), cell_regions.shape):
-                    raise InputError(
-                        f"the predicate of region {name!r} must give one True or False per point, "
-                        "as `lambda x: x[0] < 0` does"
-                    )
+                chosen = _chosen(f"the predicate of region {name!r}", predicate, centres)
                 cell_regions[chosen] = ids.setdefault(name, max(ids.values()) + 1)
         regions = _regions_present(self.comm, cell_regions, ids)
         if empty := [name for name in predicates if name not in regions]:
@@ -102,6 +98,58 @@ class Mesh:
                 "in the mesh's own unit"
             )
         return replace(self, regions=regions, cell_regions=cell_regions)
+
+    def refined(
+        self, where: Callable[[Floats], Flags] | None = None, *, max_cells: float = MAX_CELLS
+    ) -> "Mesh":
+        """Return a finer mesh of the same polyhedron, with the same regions. Collective.
+
+        The edges of the chosen cells are halved, and as many others as keep the mesh conforming.
+        Constants that are arrays or Functions on this mesh also serve on the new one.
+
+        Args:
+            where: A function that takes the cells' centres, as (3, n) in the mesh's own unit, and
+                gives True for those to refine. By default all are.
+            max_cells: A larger mesh is refused.
+
+        Raises:
+            InputError: If no cell is chosen, or there would be over `max_cells` cells.
+        """
+
+        def refine() -> MeshData:
+            assert data is not None
+            chosen = np.ones(len(data.cells), dtype=bool)
+            if where is not None:
+                chosen &= _chosen("where", where, data.points[data.cells].mean(axis=1))
+            if not chosen.any():
+                raise InputError("where holds for no cell's centre; give it in the mesh's own unit")
+            return bisected(data, chosen[:, None], self.periodic, max_cells)[0]
+
+        data = to_data(self)
+        return finer(self, on_root(self.comm, refine))
+
+    def random_axes(
+        self,
+        seed: int = 0,
+        *,
+        about: Sequence[float] | None = None,
+        spread: float | None = None,
+        cubic: bool = False,
+    ) -> dict[Region, Any]:
+        """Return a unit vector for each region, to give as an anisotropy's axis.
+
+        Args:
+            seed: The same one gives the same axes.
+            about: The direction of a texture. Without it, the axes are uniform on the sphere.
+            spread: The root-mean-square angle from that direction, in radians. The tilts are
+                Gaussian.
+            cubic: Give two perpendicular axes each, for `CubicAnisotropy`. The first is as above.
+
+        Raises:
+            InputError: If only one of `about` and `spread` is given.
+        """
+        axes = random_frames(len(self.regions), seed, about, spread)
+        return dict(zip(self.regions, (axes if cubic else axes[:, 0]).tolist(), strict=True))
 
     def cell_centres(self) -> Floats:
         """Return the centres of all cells, in the mesh's own unit, on every rank. Collective.
@@ -120,13 +168,31 @@ class Mesh:
         return f"<Mesh of {cells} cells, unit {self.unit:g} m, regions {list(self.regions)}>"
 
 
-def cells_of(mesh: Mesh, region: Region) -> Flags:
-    """Which of this rank's cells lie in a region, given by name or by id."""
-    by_any_key = {key: id_ for id_ in mesh.regions.values() for key in (id_, str(id_))}
-    by_any_key |= mesh.regions
-    if region not in by_any_key:
+def _chosen(name: str, predicate: Callable[[Floats], Flags], centres: Floats) -> Flags:
+    chosen = np.asarray(predicate(centres.T) if callable(predicate) else None)
+    if chosen.dtype != bool or chosen.shape not in ((), (len(centres),)):
+        raise InputError(
+            f"{name} must give one True or False per point, as `lambda x: x[0] < 0` does"
+        )
+    return chosen
+
+
+def finer(mesh: Mesh, data: MeshData | None) -> Mesh:
+    """Rank 0's refinement of a mesh, spread over the same ranks. Collective."""
+    new = from_data(mesh.comm, data, mesh.unit, mesh.periodic)
+    return replace(new, has_contact=mesh.has_contact, coarser=(*mesh.coarser, mesh.dolfinx))
+
+
+def region_id(mesh: Mesh, region: Region) -> int:
+    """Of a region that is given by name or by id."""
+    if not isinstance(region, str | int | np.integer) or region not in mesh._ids:
         raise InputError(checks.unknown("region", region, mesh.regions))
-    return mesh.cell_regions == by_any_key[region]
+    return mesh._ids[region]
+
+
+def cells_of(mesh: Mesh, regions: Iterable[Region]) -> Flags:
+    """Which of this rank's cells lie in any of some regions."""
+    return np.isin(mesh.cell_regions, [region_id(mesh, region) for region in regions])
 
 
 def cell_corners(domain: dolfinx.mesh.Mesh) -> Floats:
@@ -184,7 +250,7 @@ def wrapped(
 ) -> Mesh:
     unit = checks.size("unit", unit)
     _refuse_unsupported(mesh)
-    comm = MPI.Intracomm(mesh.comm)
+    comm = lasting(mesh.comm)
     refuse_degenerate_cells(comm, cell_corners(mesh))
     dim = mesh.topology.dim
     tags = dolfinx.la.vector(mesh.topology.index_map(dim), dtype=np.int32)
@@ -196,7 +262,7 @@ def wrapped(
     cell_regions = tags.array.copy()
     regions = _regions_present(comm, cell_regions, dict(names or {}))
     images = match_faces(comm, mesh, periodic, bounds(comm, mesh.geometry.x))
-    return Mesh(mesh, unit, periodic, regions, cell_regions, images)
+    return Mesh(mesh, comm, unit, periodic, regions, cell_regions, images)
 
 
 def from_data(comm: Comm, data: MeshData | None, unit: float, periodic: str) -> Mesh:
@@ -223,6 +289,27 @@ def from_data(comm: Comm, data: MeshData | None, unit: float, periodic: str) -> 
     return wrapped(domain, tags, unit, periodic, names)
 
 
+def to_data(mesh: Mesh) -> MeshData | None:
+    """The whole mesh on rank 0, in the order in which it was given. Collective."""
+    domain, topology = mesh.dolfinx, mesh.dolfinx.topology
+    owned = slice(topology.index_map(topology.dim).size_local)
+    ids = np.asarray(domain.geometry.input_global_indices)
+    cells = ids[domain.geometry.dofmaps[0][owned]]
+    own = (
+        ids,
+        domain.geometry.x,
+        cells,
+        mesh.cell_regions[owned],
+        topology.original_cell_index[owned],
+    )
+    if not (parts := gather(mesh.comm, own)):
+        return None
+    ids, x, cells, regions, places = map(np.concatenate, zip(*parts, strict=True))
+    (ids, first), order = np.unique(ids, return_index=True), np.argsort(places)
+    names = {name: id_ for name, id_ in mesh.regions.items() if isinstance(name, str)}
+    return MeshData(x[first], np.searchsorted(ids, cells[order]), regions[order], names)
+
+
 def _regions_present(comm: Comm, ids: Integers, names: Mapping[Any, int]) -> dict[Region, int]:
     name_of = {id_: name for name, id_ in names.items()}
     present = np.unique(global_rows(comm, np.unique(ids))).tolist()
@@ -240,7 +327,7 @@ def _refuse_unsupported(mesh: dolfinx.mesh.Mesh) -> None:
         raise InputError(f"the cells are of order {degree}; mesh with first-order cells")
     if mesh.geometry.x.dtype != np.float64:
         raise InputError(f"the coordinates are {mesh.geometry.x.dtype}; make the mesh in float64")
-    low, high = bounds(MPI.Intracomm(mesh.comm), mesh.geometry.x)
+    low, high = bounds(lasting(mesh.comm), mesh.geometry.x)
     _refuse_curved_surface(mesh.topology.dim, high - low)
 
 

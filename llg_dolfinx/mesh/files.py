@@ -1,7 +1,9 @@
 """Meshes from files."""
 
 import os
+from dataclasses import replace
 
+import numpy as np
 from mpi4py import MPI
 
 from ..common import checks
@@ -55,6 +57,8 @@ def read(
                 data = mesh_geometry(source, *sizes)
         if not isinstance(data, MeshData):
             raise InputError(f"{path}: it holds a state on a grid, and no mesh; give it as m0")
+        if data.unit:  # our own, in which a jump of m has two points
+            data = replace(data, point_data={}).welded() if _has_twins(data) else data
         return merged(data) if merge else data
 
     data = on_root(comm, load)
@@ -64,3 +68,7 @@ def read(
         return warned_of_contact(from_data(comm, data, unit, periodic))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _has_twins(data: MeshData) -> bool:
+    return len(np.unique(data.points, axis=0)) < len(data.points)

@@ -3,10 +3,13 @@
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 from unittest import mock
 
 from ..common.errors import InputError
+from ..formats.data import MeshData
+from ..formats.gmsh_model import current_mesh, new_model
 
 
 def build_and_mesh(gmsh: Any, build: Callable[[], object]) -> None:
@@ -25,6 +28,27 @@ def build_and_mesh(gmsh: Any, build: Callable[[], object]) -> None:
             model.removeEntities(*call.args, **call.kwargs)
     if _lost(model) or not len(model.mesh.getElementTypes()):
         generate_cells(gmsh)
+
+
+def meshed(describe: Callable[[Any], object], cell_size: float) -> MeshData:
+    """Mesh a shape that is described in cell sizes, clear of Gmsh's absolute tolerances."""
+    with new_model() as gmsh:
+        with _as_input_errors(gmsh):
+            describe(gmsh.model.occ)
+            gmsh.model.occ.synchronize()
+        return mesh_evenly(gmsh, cell_size)
+
+
+def mesh_evenly(gmsh: Any, cell_size: float) -> MeshData:
+    """With edges of length 1, which are then scaled to `cell_size`."""
+    sizes = gmsh.model.mesh.field
+    size = sizes.add("MathEval")
+    sizes.setString(size, "F", "1")
+    sizes.setAsBackgroundMesh(size)
+    gmsh.model.mesh.setSize(gmsh.model.getEntities(0), 1)
+    generate_cells(gmsh)
+    data = current_mesh(gmsh)
+    return replace(data, points=cell_size * data.points)
 
 
 def generate_cells(gmsh: Any) -> None:

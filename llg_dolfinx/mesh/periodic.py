@@ -20,6 +20,16 @@ class Images(NamedTuple):
     classes: Integers  # equal for points that are images of each other
 
 
+def coinciding(x: Floats, box: Floats, periodic: str) -> Integers:
+    """The pairs of points that are at one place, or are periodic images, as (pair, 2)."""
+    from scipy.spatial import KDTree
+
+    size = box[1] - box[0]
+    tolerance = _TOLERANCE * size.max()
+    wraps = np.isin(list("xyz"), list(periodic)) & (x > box[1] - tolerance)
+    return KDTree(x - wraps * size).query_pairs(tolerance, output_type="ndarray")
+
+
 def match_faces(comm: Comm, domain: dolfinx.mesh.Mesh, periodic: str, box: Floats) -> Images:
     known = "xyz"[: domain.topology.dim]
     if not isinstance(periodic, str) or not set(periodic) <= set(known):

@@ -9,6 +9,7 @@ from ..common.arrays import Floats
 from ..common.errors import InputError
 
 MAX_CELLS = 30_000_000
+TRIANGLES_PER_AREA, TETRAHEDRA_PER_VOLUME = 2.32, 4.8  # that Gmsh makes, in cell sizes
 _BYTES_PER_CELL = 600
 
 

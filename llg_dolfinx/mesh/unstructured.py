@@ -15,7 +15,8 @@ from ..formats.data import MeshData
 from ..formats.gmsh_model import current_mesh, new_model
 from .contact import merged
 from .core import Mesh, from_data, warned_of_contact
-from .generate import build_and_mesh, generate_cells
+from .generate import build_and_mesh, meshed
+from .layers import centred, layer_count, stacked
 from .size import MAX_CELLS, lengths, refuse_too_many
 from .slender import ellipsoid_cells
 
@@ -108,9 +109,9 @@ def cylinder(
         InputError: If a length is not positive, or there would be over `max_cells` cells.
     """
     radius, cell_size = checks.positive("radius", radius), checks.positive("cell_size", cell_size)
-    layers = max(round(min(checks.positive("height", height) / cell_size, 1e300)), 1)
+    layers = layer_count(checks.positive("height", height), cell_size)
     refuse_too_many(3.0 * layers * _triangles_in_disk(radius, cell_size), max_cells)
-    data = on_root(comm, lambda: _extruded(_disk(radius, cell_size), height, layers))
+    data = on_root(comm, lambda: stacked(_disk(radius, cell_size), centred(height, layers)))
     return from_data(comm, data, unit, "")
 
 
@@ -168,7 +169,7 @@ def ellipsoid(
     def generate() -> MeshData:
         if semi_axes.max() < _ROUND * semi_axes.min():
             with suppress(InputError):
-                return _meshed(describe, cell_size)
+                return meshed(describe, cell_size)
         data = ellipsoid_cells(semi_axes)
         return replace(data, points=cell_size * data.points)
 
@@ -180,30 +181,4 @@ def _triangles_in_disk(radius: float, cell_size: float) -> float:
 
 
 def _disk(radius: float, cell_size: float) -> MeshData:
-    return _meshed(lambda shapes: shapes.addDisk(0, 0, 0, *2 * [radius / cell_size]), cell_size)
-
-
-def _meshed(describe: Callable[[Any], object], cell_size: float) -> MeshData:
-    """Mesh a shape that is described in cell sizes, clear of Gmsh's absolute tolerances."""
-    with new_model() as gmsh:
-        describe(gmsh.model.occ)
-        gmsh.model.occ.synchronize()
-        sizes = gmsh.model.mesh.field
-        size = sizes.add("MathEval")
-        sizes.setString(size, "F", "1")
-        sizes.setAsBackgroundMesh(size)
-        gmsh.model.mesh.setSize(gmsh.model.getEntities(0), 1)
-        generate_cells(gmsh)
-        data = current_mesh(gmsh)
-    return replace(data, points=cell_size * data.points)
-
-
-def _extruded(flat: MeshData, height: float, layers: int) -> MeshData:
-    """Cut each prism into three tetrahedra. Sorting the corners makes neighbours' cuts agree."""
-    count = len(flat.points)
-    levels = np.linspace(-height / 2, height / 2, layers + 1)
-    points = np.column_stack([np.tile(flat.points[:, :2], (layers + 1, 1)), levels.repeat(count)])
-    bottom = np.sort(flat.cells, axis=1)
-    prisms = np.hstack([bottom, bottom + count]) + count * np.arange(layers)[:, None, None]
-    cells = prisms[..., [[0, 1, 2, 3], [1, 2, 3, 4], [2, 3, 4, 5]]].reshape(-1, 4)
-    return MeshData(points, cells, np.zeros(len(cells), dtype=np.int32))
+    return meshed(lambda shapes: shapes.addDisk(0, 0, 0, *2 * [radius / cell_size]), cell_size)

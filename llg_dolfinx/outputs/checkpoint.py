@@ -16,9 +16,12 @@ from ..formats import checkpoint as layout
 from ..formats.atomic import replacing
 from ..formats.data import MeshData
 from ..formats.detect import reading
-from ..simulation.fingerprint import AS_IT_WAS, require_same_mesh
+from ..mesh.core import finer, to_data
+from ..simulation.fingerprint import AS_IT_WAS, is_same_mesh, mesh_figures, require_same_mesh
+from ..simulation.model import Model
 from ..simulation.schedule import FileOutput
 from ..simulation.simulation import Simulation
+from ..simulation.system import System
 from .snapshots import missing_frames
 
 
@@ -58,10 +61,13 @@ class Checkpoint(FileOutput):
         labels = {"ids": body.nodes.ids, "x": body.nodes.x[: body.nodes.owned]}
         parts = gather(body.comm, labels | nodal)
         record["notes"] = self._notes
-        on_root(body.comm, lambda: self._store(record, mesh, parts, system.bookmarks))
+        refined = to_data(body.mesh) if system.unrefined else None
+        on_root(body.comm, lambda: self._store(record, mesh, refined, parts, system.bookmarks))
 
     def restore(self, sim: Simulation) -> bool:
         """Put a simulation back as it was when the file was written. Collective.
+
+        If its mesh had been refined by then, it takes that mesh too.
 
         Returns:
             False if there is no file; then nothing is changed.
@@ -71,12 +77,14 @@ class Checkpoint(FileOutput):
                 too the simulation stays as it is.
         """
         system = sim._system
+        system.require_idle("restoring")
+        system.adopt_edits()
         stored = on_root(system.comm, self._read)
         if (record := system.comm.bcast(stored and stored.record)) is None:
             return False
         try:
-            require_same_mesh(system.model, record)
-            system.load(record, _dealt_out(system.model.nodal.body.nodes, stored), self._folder)
+            model = _model_for(system, record, stored.refined if stored else None)
+            system.load(model, record, _dealt_out(model.nodal.body.nodes, stored), self._folder)
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
         for path, bookmark in system.bookmarks.items():
@@ -105,6 +113,7 @@ class Checkpoint(FileOutput):
         self,
         record: dict[str, Any],
         mesh: MeshData | None,
+        refined: MeshData | None,
         parts: list[dict[str, NDArray[Any]]],
         outputs: Iterable[Path],
     ) -> None:
@@ -115,7 +124,16 @@ class Checkpoint(FileOutput):
             with open(path, "ab") as file:
                 os.fsync(file.fileno())
         with replacing(self.path) as file:
-            layout.write(file, layout.Stored(record, mesh, nodal))
+            layout.write(file, layout.Stored(record, mesh, nodal, refined))
+
+
+def _model_for(system: System, record: dict[str, Any], refined: MeshData | None) -> Model:
+    """The simulation's own, or if either has refined its mesh, one on the checkpoint's."""
+    if is_same_mesh(mesh_figures(system.model.nodal), record):
+        return system.model
+    mesh, figures = system.first_mesh()
+    require_same_mesh(figures, record.get("refined_from", record))
+    return system.model.on(finer(mesh, refined) if "refined_from" in record else mesh, record["t"])
 
 
 def _dealt_out(nodes: Nodes, stored: layout.Stored | None) -> dict[str, NDArray[Any]]:

@@ -1,12 +1,12 @@
 """The numbers that a table can hold, by name."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
 from ..common import checks
 from ..common.errors import InputError
-from ..common.parallel import global_any
 from ..fem.probe import Probe
 from ..mesh.core import Region
 from ..simulation.simulation import Simulation
@@ -50,15 +50,13 @@ class Columns:
 
     def prepare(self, sim: Simulation) -> None:
         """Find the regions and the points in a simulation, or raise. Collective."""
-        body = sim._system.model.nodal.body
-        if self._regions is True:
-            means = [key for key in body.mesh.regions if global_any(body.comm, body.cells_of(key))]
-        else:
-            means = list(self._regions or ())
+        self._body = body = sim._system.model.nodal.body
+        means = list(body.magnetic_regions if self._regions is True else self._regions or ())
         self._groups = [OPTIONAL[name] for name in self._optional]
-        for region in means:
-            sim.average(region)
-            self._groups.append((_vector(f"_{region}"), _mean_over(region)))
+        if means:
+            _means_over(means, sim)
+            names = [name for region in means for name in _vector(f"_{region}")]
+            self._groups.append((names, partial(_means_over, means)))
         if len(self._points):
             probe = Probe(body, self._points).require_inside()
             names = [name for i in range(len(probe.points)) for name in _vector(f"_probe{i + 1}")]
@@ -79,8 +77,10 @@ class Columns:
         return row
 
     def _all_groups(self, sim: Simulation) -> Iterator[Group]:
+        if sim._system.model.nodal.body is not self._body:
+            self.prepare(sim)
         yield ["stage", "t"], lambda sim: [sim.stage, sim.t]
-        yield _vector(""), _mean_over(None)
+        yield _vector(""), lambda sim: sim.average().tolist()
         terms = sim._system.model.terms.items()
         yield ["E_total", *(f"E_{name}" for name, term in terms if term.has_energy)], _energies
         yield from self._groups
@@ -93,8 +93,9 @@ def _vector(suffix: str) -> list[str]:
     return [f"m{axis}{suffix}" for axis in "xyz"]
 
 
-def _mean_over(region: Region | None) -> Callable[[Simulation], list[float]]:
-    return lambda sim: sim.average(region).tolist()
+def _means_over(regions: Sequence[Region], sim: Simulation) -> list[float]:
+    system = sim._system
+    return system.model.region_means(system.state.m, regions).ravel().tolist()
 
 
 def _energies(sim: Simulation) -> list[float]:

@@ -14,7 +14,7 @@ from ..formats.table import read_columns
 def curves(path: str | os.PathLike[str]) -> Image.Image:
     columns = read_columns(path)
     x, label = _abscissa(columns)
-    figure = Figure(figsize=(9, 3.6), dpi=100, layout="constrained")
+    figure = new_figure()
     energies = [name for name in columns if name.startswith("E_")]
     panels = (["mx", "my", "mz"], "<m>"), (energies, "energy (J)")
     for axes, (names, title) in zip(figure.subplots(1, 2), panels, strict=True):
@@ -22,6 +22,14 @@ def curves(path: str | os.PathLike[str]) -> Image.Image:
             axes.plot(x, columns[name], ".-" if len(x) < 80 else "-", label=name.removeprefix("E_"))
         axes.set(xlabel=label, ylabel=title)
         axes.legend(fontsize="small")
+    return image_of(figure)
+
+
+def new_figure() -> Figure:
+    return Figure(figsize=(9, 3.6), dpi=100, layout="constrained")
+
+
+def image_of(figure: Figure) -> Image.Image:
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

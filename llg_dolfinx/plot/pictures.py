@@ -13,6 +13,8 @@ from ..common.errors import InputError
 from ..common.parallel import Comm, on_root
 from ..formats.atomic import make_room_for
 from ..formats.data import GridData, MeshData
+from ..solvers.forc import ReversalCurves, read_reversal_curves
+from ..solvers.loop import Loop
 
 type File = str | os.PathLike[str]
 
@@ -55,13 +57,34 @@ def table(source: File, path: File | None = None) -> Image.Image | None:
     """Draw a table's means and energies against time, or against a loop's field. Collective.
 
     Args:
-        source: The file that a `Table` wrote.
+        source: The file that a `Table` wrote, or that reversal curves were saved in.
         path: Where to save the picture.
 
     Returns:
         A Pillow image on rank 0, which a notebook shows, and None on the other ranks.
     """
     return _made(MPI.COMM_WORLD, path, lambda: _curves(source))
+
+
+def loop(source: Loop | ReversalCurves, path: File | None = None) -> Image.Image | None:
+    """Draw a hysteresis loop, or reversal curves beside their diagram. Collective.
+
+    Args:
+        source: What `hysteresis` or `forc` returned.
+        path: Where to save the picture.
+
+    Returns:
+        A Pillow image on rank 0, which a notebook shows, and None on the other ranks.
+    """
+    if not isinstance(source, Loop | ReversalCurves):
+        raise InputError(f"source is {source!r}; give what hysteresis or forc returned")
+
+    def draw() -> Image.Image:
+        from . import loops
+
+        return loops.loop(source) if isinstance(source, Loop) else loops.reversal_curves(source)
+
+    return _made(MPI.COMM_WORLD, path, draw)
 
 
 def results(folder: File, path: File | None = None, **style: Any) -> Image.Image | None:
@@ -149,5 +172,6 @@ def _of_data(data: MeshData | GridData | None, *style: Any, **named_style: Any) 
 
 def _curves(path: File) -> Image.Image:
     from .curves import curves
+    from .loops import reversal_curves
 
-    return curves(path)
+    return reversal_curves(found) if (found := read_reversal_curves(path)) else curves(path)

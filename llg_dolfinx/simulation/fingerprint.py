@@ -28,13 +28,18 @@ def of(model: Model, m: Floats, t: float, left_out: Collection[str]) -> dict[str
     energies = model.energies(m, t)
     terms = {name: energies.get(name) for name in model.terms if name not in left_out}
     record = {"release": __version__, "terms": terms, "means": _means(model.nodal)}
-    return record | _mesh_figures(model.nodal)
+    return record | mesh_figures(model.nodal)
 
 
-def require_same_mesh(model: Model, record: dict[str, Any]) -> None:
-    now = _mesh_figures(model.nodal)
+def is_same_mesh(figures: dict[str, Any], record: dict[str, Any]) -> bool:
+    return all(value == record[key] for key, value in figures.items())
+
+
+def require_same_mesh(now: dict[str, Any], record: dict[str, Any]) -> None:
     if changes := [
-        f"{key} was {record[key]!r} and is {now[key]!r}" for key in now if now[key] != record[key]
+        f"{key} was {record[key]!r:.200} and is {now[key]!r:.200}"
+        for key in now
+        if now[key] != record[key]
     ]:
         raise InputError(f"the mesh differs: {'; '.join(changes)}; {AS_IT_WAS}")
 
@@ -101,15 +106,15 @@ def _means(magnet: NodalMagnet) -> dict[str, float]:
     }
 
 
-def _mesh_figures(magnet: NodalMagnet) -> dict[str, Any]:
+def mesh_figures(magnet: NodalMagnet) -> dict[str, Any]:
     body, mesh = magnet.body, magnet.mesh
+    ids = sorted(mesh.regions.values())
+    own = np.bincount(np.searchsorted(ids, body.regions[: body.owned_cells]), minlength=len(ids))
+    counts = dict(zip(ids, global_sum(body.comm, own).tolist(), strict=True))
     return {
         "nodes": body.nodes.count,
         "cells": int(global_sum(body.comm, body.owned_cells)),
-        "region_cells": {
-            str(key): int(global_sum(body.comm, body.cells_of(key)[: body.owned_cells].sum()))
-            for key in mesh.regions
-        },
+        "region_cells": {str(key): counts[id_] for key, id_ in mesh.regions.items()},
         "pinned_nodes": int(global_sum(body.comm, (~magnet.free).sum())),
         "unit": mesh.unit,
         "periodic": "".join(sorted(set(mesh.periodic))),

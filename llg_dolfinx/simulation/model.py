@@ -1,18 +1,20 @@
 """The magnet and its terms, set up on the mesh."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
 
 from ..common import checks
-from ..common.arrays import Floats
+from ..common.arrays import Floats, Integers
 from ..common.errors import InputError
 from ..common.parallel import global_sum, together, warn
+from ..fem.means import Means
 from ..fem.nodal_magnet import NodalMagnet
+from ..fem.nodes import OutOfReach
 from ..magnet import Magnet
-from ..mesh.core import Region
+from ..mesh.core import Mesh, Region
 from ..solvers import resolution
 from ..solvers.equation import Equation
 from ..terms.base import Field, StepTime, Term, Treatment
@@ -36,7 +38,7 @@ class Model:
         self._entries: dict[str, _Entry] = {}
         self._equation: Equation | None = None
         self._warned: set[str] = set()
-        self._weights: dict[tuple[Region | None, bool], tuple[Floats, float]] = {}
+        self._means = Means(self.nodal)
 
     @property
     def terms(self) -> dict[str, Term]:
@@ -79,13 +81,20 @@ class Model:
         nodal = _nodal(magnet)
         if nodal.body.spaces is not self.nodal.body.spaces:
             raise InputError(
-                "the new magnet has another mesh or other magnetic cells; use replace(), or "
-                "save(path) and give that file as m0 to a new Simulation"
+                "the new magnet has another mesh, other magnetic cells or other separate ones; use "
+                "replace(), or save(path) and give that file as m0 to a new Simulation"
             )
         keeps_energies = nodal.has_energies_of(self.nodal)
         stale = {k: v for k, v in self.terms.items() if not (keeps_energies and v.has_energy)}
-        self._install(stale, nodal, t)
-        self.magnet, self.nodal, self._weights = magnet, nodal, {}
+        self._install(stale, nodal.with_nodes(self.nodal.body.nodes), t)
+        self.magnet = magnet
+
+    def on(self, mesh: Mesh, t: float) -> "Model":
+        """The same magnet and terms on a finer or a coarser mesh."""
+        new = Model(self.magnet._on(mesh))
+        new._warned = set(self._warned)
+        new.add(self.terms.values(), t)
+        return new
 
     def edited_terms(self) -> list[str]:
         """Those of the user's own classes that have been assigned to since they were set up."""
@@ -123,16 +132,13 @@ class Model:
 
     def mean(self, m: Floats, region: Region | None = None, times_Ms: bool = False) -> Floats:
         """The volume mean of m, or of Ms m. Collective."""
-        if (region, times_Ms) not in self._weights:
-            body = self.nodal.body
-            cells = np.ones(len(body.cells)) if region is None else 1.0 * body.cells_of(region)
-            volumes = body.lumped_mass(cells)
-            if (volume := global_sum(self.comm, volumes.sum())) == 0:
-                raise InputError(f"region {region!r} is not magnetic, so m has no mean there")
-            weights = body.lumped_mass(cells * self.nodal.Ms) if times_Ms else volumes
-            self._weights[region, times_Ms] = weights, volume
-        weights, volume = self._weights[region, times_Ms]
-        return global_sum(self.comm, weights @ m[: len(weights)]) / volume
+        if region is None:
+            return self._means.whole(m, times_Ms)
+        return self._means.by_region(m, [region], times_Ms)[0]
+
+    def region_means(self, m: Floats, regions: Sequence[Region]) -> Floats:
+        """Of m, as (region, 3). Collective."""
+        return self._means.by_region(m, regions, times_Ms=False)
 
     def watch_angles(self, m: Floats, at_rest: bool) -> None:
         """Warn, once, of a state that the mesh does not resolve. Collective."""
@@ -149,13 +155,18 @@ class Model:
     def _install(self, terms: dict[str, Term], magnet: NodalMagnet, t: float) -> None:
         PETSc.garbage_cleanup(self.comm)  # in parallel, PETSc frees nothing until all ranks ask
         # Mistakes in the others should show before a long set-up.
-        new = {name: _set_up(term, magnet, t) for name, term in terms.items() if not term.is_costly}
+        new, far = _quick_entries(terms, magnet, t)
+        if far:  # a coupling reaches nodes of other ranks, so all terms get these as ghosts
+            magnet = magnet.with_nodes(magnet.body.nodes.reaching(np.concatenate(far)))
+            return self._install(self.terms | terms, magnet, t)
         if not magnet.is_reduced and any(f.constants for each in new.values() for f in each.fields):
             fields = [field for entry in (self._entries | new).values() for field in entry.fields]
             for topic, message in resolution.unresolved_lengths(magnet, fields).items():
                 self._warn_once(topic, message)
         new |= {name: _set_up(term, magnet, t) for name, term in terms.items() if term.is_costly}
-        self._commit(self._entries | {name: new[name] for name in terms})
+        if magnet is not self.nodal:
+            self.nodal, self._means = magnet, Means(magnet)
+        return self._commit(self._entries | {name: new[name] for name in terms})
 
     def _commit(self, entries: dict[str, _Entry]) -> None:
         self._entries, self._equation = entries, None
@@ -165,6 +176,20 @@ def _nodal(magnet: Magnet) -> NodalMagnet:
     if not isinstance(magnet, Magnet):
         raise InputError(f"magnet is {magnet!r}; give llg.Magnet(mesh, Ms=..., alpha=...)")
     return magnet._nodal
+
+
+def _quick_entries(
+    terms: dict[str, Term], magnet: NodalMagnet, t: float
+) -> tuple[dict[str, _Entry], list[Integers]]:
+    """Those of the terms that are not costly, and the nodes that any of them could not reach."""
+    entries, far = {}, []
+    for name, term in terms.items():
+        try:
+            if not term.is_costly:
+                entries[name] = _set_up(term, magnet, t)
+        except OutOfReach as missing:
+            far.append(missing.numbers)
+    return entries, far
 
 
 def _set_up(term: Term, magnet: NodalMagnet, t: float) -> _Entry:

@@ -26,7 +26,9 @@ from .state import InitialState
 from .system import System
 from .verbs import verb
 from .verbs.eigenmodes import eigenmodes
+from .verbs.forc import forc
 from .verbs.hysteresis import hysteresis
+from .verbs.refine import refine
 from .verbs.relax import relax
 from .verbs.run import run
 
@@ -64,7 +66,9 @@ class Simulation(Guarded):
     run = verb(run)
     relax = verb(relax)
     hysteresis = verb(hysteresis)
+    forc = verb(forc)
     eigenmodes = verb(eigenmodes)
+    refine = verb(refine)
 
     def __init__(
         self,
@@ -95,7 +99,8 @@ class Simulation(Guarded):
     def m(self) -> dolfinx.fem.Function:
         """The unit magnetisation, as a P1 Function that follows the simulation.
 
-        Assign anything that `m0` accepts, or write into the Function, to change the state.
+        Assign anything that `m0` accepts, or write into the Function, to change the state. With
+        separate regions it is discontinuous. After a refinement, ask for it again.
         """
         return self._system.state.function()
 
@@ -114,8 +119,7 @@ class Simulation(Guarded):
 
     @magnet.setter
     def magnet(self, magnet: Magnet) -> None:
-        with self._system.changing("changing the magnet"):
-            self._system.model.set_magnet(magnet, self.t)
+        self._system.set_magnet(magnet)
 
     @property
     def terms(self) -> dict[str, Term]:
@@ -135,7 +139,7 @@ class Simulation(Guarded):
 
     @property
     def stage(self) -> int:
-        """How many calls of `run`, `relax`, `hysteresis` and `eigenmodes` have been started."""
+        """How many calls of `run`, `relax`, `hysteresis` and the other verbs have been started."""
         return self._system.stages.count
 
     @stage.setter

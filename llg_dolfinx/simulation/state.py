@@ -39,6 +39,16 @@ class LiveState(State):
         """The same only as long as nothing has happened."""
         return self.steps, self.revision
 
+    def follow(self, body: Body) -> None:
+        """Take up a body whose nodes have other ghosts. Collective."""
+        if body.nodes is not self._body.nodes:
+            self.m = body.nodes.with_ghosts(self.m[: body.nodes.owned])
+        self._body = body
+
+    def move(self, body: Body, m: Floats) -> None:
+        """Take up a body on another mesh. The user's copy stays behind."""
+        self._body, self.m, self._function = body, m, None
+
     def changed(self) -> None:
         self.revision += 1
         self.publish()

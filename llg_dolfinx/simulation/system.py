@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..common.arrays import Floats
 from ..common.errors import ComputationError, InputError
 from ..common.parallel import global_any
 from ..magnet import Magnet
+from ..mesh.core import Mesh
 from ..solvers.stepping.steppers import Stepper
 from ..terms.base import Term
 from . import fingerprint
@@ -17,6 +18,11 @@ from .integrator import Integrator
 from .model import Model
 from .stage import Stages
 from .state import InitialState, LiveState, unit_vectors
+
+
+class Unrefined(NamedTuple):
+    mesh: Mesh
+    figures: dict[str, Any]  # by which a checkpoint knows it
 
 
 class System:
@@ -28,6 +34,7 @@ class System:
         integrator: The stepper and its memory.
         stages: Which verb is in progress.
         bookmarks: How far each output file has come.
+        unrefined: If the mesh has been refined, the one that the user gave.
     """
 
     def __init__(
@@ -38,7 +45,9 @@ class System:
         self.state = LiveState(model.nodal.body, unit_vectors(model.nodal, "m0", m0))
         self.integrator = Integrator(stepper, model, self.state)
         self.stages, self.bookmarks = Stages(), Bookmarks()
+        self.unrefined: Unrefined | None = None
         model.add([terms] if isinstance(terms, Term) else terms, self.state.t)
+        self.state.follow(model.nodal.body)
 
     def require_idle(self, what: str) -> None:
         if verb := self.stages.at_work:
@@ -53,7 +62,27 @@ class System:
         self.require_idle(what)
         self._adopt_m()
         yield
+        self.state.follow(self.model.nodal.body)
         self.state.changed()
+
+    def first_mesh(self) -> Unrefined:
+        """Collective."""
+        nodal = self.model.nodal
+        return self.unrefined or Unrefined(nodal.mesh, fingerprint.mesh_figures(nodal))
+
+    def move(self, model: Model, m: Floats) -> None:
+        """Carry on with a model from `Model.on`, and m at its local nodes. Collective."""
+        first = self.first_mesh()
+        self.model, self.unrefined = model, None if model.nodal.mesh is first.mesh else first
+        self.state.move(model.nodal.body, m)
+        self.integrator = Integrator(self.integrator.stepper, model, self.state)
+        self.state.changed()
+
+    def set_magnet(self, magnet: Magnet) -> None:
+        with self.changing("changing the magnet"):
+            if self.unrefined and isinstance(magnet, Magnet) and magnet.mesh is self.unrefined.mesh:
+                magnet = magnet._on(self.model.nodal.mesh)
+            self.model.set_magnet(magnet, self.state.t)
 
     def set_m(self, value: InitialState) -> None:
         self.require_idle("changing m")
@@ -91,13 +120,17 @@ class System:
         passing = self.stages.open.own_terms if self.stages.open else []
         set_up = fingerprint.of(self.model, self.state.m, self.state.t, passing)
         record = set_up | state | stepper | self.stages.save() | self.bookmarks.save(folder)
+        if self.unrefined:
+            record["refined_from"] = self.unrefined.figures
         return record, m | histories
 
-    def load(self, record: dict[str, Any], nodal: dict[str, Floats], folder: Path) -> None:
+    def load(
+        self, model: Model, record: dict[str, Any], nodal: dict[str, Floats], folder: Path
+    ) -> None:
         """The reverse of `save`. It changes nothing if the constants differ. Collective."""
-        self.require_idle("restoring")
-        self.adopt_edits()
-        fingerprint.require_same_constants(self.model, record, nodal)
+        fingerprint.require_same_constants(model, record, nodal)
+        if model is not self.model:
+            self.move(model, model.nodal.body.nodes.with_ghosts(nodal["m"]))
         self.state.load(record, nodal)
         self.integrator.load(record, fingerprint.corrected(self.model, record, nodal))
         self.stages.load(record)

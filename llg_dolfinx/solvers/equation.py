@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ..common.arrays import Floats
 from ..common.parallel import global_max
@@ -34,6 +36,13 @@ class Equation:
         self.steady: Floats | None = None
         if steady := self._treated(Treatment.STEADY):
             self.steady = self.evaluate(steady, self.nodes.vectors(), StepTime(0.0))
+
+    @cached_property
+    def neighbours(self) -> sparse.csr_array:
+        """A matrix whose entries are the pairs of nodes that exchange couples."""
+        fields = [field for field in self._treated(Treatment.IMPLICIT) if not field.joins_regions]
+        operators = filter(None, (field.operator for field in fields))
+        return Operator(self.nodes, [each.products[0] for each in operators]).isotropic
 
     def zeros(self) -> Floats:
         return np.zeros((self.nodes.owned, 3))

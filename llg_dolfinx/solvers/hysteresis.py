@@ -1,7 +1,6 @@
 """Equilibria along a path of uniform fields, with the places where m jumps found by bisection."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,48 +9,12 @@ from ..common import checks
 from ..common.arrays import Floats
 from ..common.errors import InputError
 from ..common.limits import refuse_over
-from ..common.read_only import read_only
 from ..fem.coefficients import as_values
 from ..fem.nodal_magnet import NodalMagnet
 from ..terms.base import Field, StepTime, Term
+from .loop import Loop, axis_of
 
 _JUMP = 0.1  # the least sudden change in M, over its saturation value, that counts as switching
-
-
-@read_only("it is a result")
-@dataclass(frozen=True, eq=False)
-class Loop:
-    """What `hysteresis` found. Fields are in A/m; multiply by mu0 for tesla.
-
-    The loop's axis is the direction of the path's strongest field, the first if several are.
-
-    Attributes:
-        H: The fields of the path, as (n, 3).
-        m: The volume mean of the unit vector m at each, as (n, 3).
-        M: The mean of Ms m at each, as (n, 3), in A/m.
-        switching_fields: Where M jumped by a tenth of its saturation value or more, as (k, 3).
-        coercivity: The field along the axis at which M along the axis changes sign: half the gap
-            between the last two such fields, or the size of the only one; None if there is none.
-        remanence: The size of M along the axis when the field last came to zero, over its
-            saturation value; or None.
-        remanent_m: The mean of m when the field last came to zero, as (3,), or None.
-
-    Example:
-        >>> magnet = llg.Magnet(llg.mesh.box((5, 5, 5), cell_size=5, unit=1e-9), Ms=8e5, alpha=0.1)
-        >>> terms = [llg.Exchange(A=1e-11), llg.UniaxialAnisotropy(K=8e4, axis=(1, 0, 1))]
-        >>> sim = llg.Simulation(magnet, terms, m0=(0, 0, 1))
-        >>> loop = sim.hysteresis(B=[(0, 0, 0.3), (0, 0, -0.3)], steps=4)
-        >>> round(4e-7 * np.pi * loop.coercivity, 3)
-        0.1
-    """
-
-    H: Floats
-    m: Floats
-    M: Floats
-    switching_fields: Floats
-    coercivity: float | None
-    remanence: float | None
-    remanent_m: Floats | None
 
 
 class SweptField(Term):
@@ -91,6 +54,9 @@ def field_path(name: str, corners: Sequence[Sequence[float]] | None, steps: int)
     return np.vstack([legs.reshape(-1, 3), points[-1]])
 
 
+type News = dict[str, list[Any]]
+
+
 class Point(NamedTuple):
     H: Floats
     m: Floats  # at the local nodes
@@ -112,29 +78,29 @@ class Sweep:
     ) -> None:
         """`relaxed` takes a field and a state to start from. `is_uniform` is about Ms."""
         self._path, self._resolution, self._relaxed, self._found = path, resolution, relaxed, found
-        sizes = np.linalg.norm(path, axis=1)
-        strongest = np.argmax(sizes > (1 - 1e-9) * sizes.max())
-        self._axis, self._tiny = path[strongest] / sizes[strongest], 1e-9 * sizes.max()
+        self._axis, self._tiny = axis_of(path), 1e-9 * np.linalg.norm(path, axis=1).max()
         for key in ("means", "switching", "coercive", "remanent"):
             found.setdefault(key, [])
         # Checkpoints of format 1 hold only the means of m.
         self._Ms, factor = mean_Ms, mean_Ms if is_uniform else np.nan
         found.setdefault("M", (factor * np.array(found["means"])).tolist())
         found.setdefault("remanent_M", (factor * np.array(found["remanent"])).tolist())
+        so_far = np.stack([path[: self.done], np.reshape(found["M"], (-1, 3))], axis=1)
+        found.setdefault("curve", (so_far @ self._axis).tolist())
 
     @property
     def done(self) -> int:
         return len(self._found["means"])
 
-    def advance(self, start: Point) -> Point:
-        """Go to the next field from the last one."""
+    def attempt(self, start: Point) -> tuple[Point, News]:
+        """Go to the next field from the last one. Nothing is kept yet."""
         end = self._relaxed(self._path[self.done], start.m)
-        news: dict[str, list[Any]] = {"means": [end.mean.tolist()], "M": [end.M.tolist()]}
-        if self.done:
-            news |= self._examine(start, end)
-        for key, values in news.items():  # only now, since a signal may cut the work short
+        news = self._examine(start, end) if self.done else {"curve": [self._on_curve(end)]}
+        return end, news | {"means": [end.mean.tolist()], "M": [end.M.tolist()]}
+
+    def accept(self, news: News) -> None:
+        for key, values in news.items():
             self._found[key] += values
-        return end
 
     def loop(self) -> Loop:
         found = self._found
@@ -150,10 +116,11 @@ class Sweep:
             if remanent
             else None,
             remanent_m=np.array(remanent[0]) if remanent else None,
+            _curve=np.array(found["curve"]),
         )
 
-    def _examine(self, start: Point, end: Point) -> dict[str, list[Any]]:
-        news: dict[str, list[Any]] = {}
+    def _examine(self, start: Point, end: Point) -> News:
+        news: News = {}
         before, after = self._axis @ start.H, self._axis @ end.H
         if abs(before) > self._tiny and after * np.sign(before) <= self._tiny:
             zero = start.H + (end.H - start.H) * before / (before - after)
@@ -193,7 +160,12 @@ class Sweep:
                 low, high = (low, middle) if is_reversed(middle) else (middle, high)
             a, b = self._axis @ low.M, self._axis @ high.M
             news["coercive"] = [float(self._axis @ (low.H + (high.H - low.H) * a / (a - b)))]
-        return news | {"switching": jumps(start, end)}
+        news["switching"] = jumps(start, end)
+        passed = sorted(midpoints.values(), key=lambda point: np.abs(point.H - start.H).sum())
+        return news | {"curve": [self._on_curve(point) for point in (*passed, end)]}
+
+    def _on_curve(self, point: Point) -> list[float]:
+        return [float(self._axis @ point.H), float(self._axis @ point.M)]
 
     def _is_wide(self, low: Point, high: Point) -> bool:
         size = max(np.linalg.norm(low.H), np.linalg.norm(high.H), 1e3 * self._tiny)

@@ -57,7 +57,7 @@ class Relaxation:
 
 class Minimiser:
     def __init__(self, equation: Equation, tol: float, max_iterations: int) -> None:
-        self._equation, self._nodes = equation, equation.nodes
+        self.equation, self._nodes = equation, equation.nodes
         self.tol, self._max_iterations = tol, max_iterations
         magnet = equation.magnet
         self._free = magnet.free
@@ -97,7 +97,7 @@ class Minimiser:
         if not stalled:
             raise ComputationError(f"{message}; raise max_iterations or tol")
         message += ": the field is not that accurate"
-        if torque > _GOOD_ENOUGH * self._equation.magnet.largest_Ms:
+        if torque > _GOOD_ENOUGH * self.equation.magnet.largest_Ms:
             raise ComputationError(f"{message}; check the mesh for very flat cells, or raise tol")
         warn(self._nodes.comm, message)
 
@@ -112,7 +112,7 @@ class Minimiser:
         lowest_torque = lowest_energy = math.inf
         last_gain = self._iterations
         limit = self._iterations + self._max_iterations
-        scale = 1 / self._equation.magnet.largest_Ms
+        scale = 1 / self.equation.magnet.largest_Ms
         force, torque = self._force(state.m, state.t)
         while torque > self.tol:
             if (
@@ -167,13 +167,13 @@ class Minimiser:
 
     def _force(self, m: Floats, t: float) -> tuple[Floats, float]:
         self._iterations += 1
-        force = self._across(m, self._equation.field(m, StepTime(t), self._h))
+        force = self._across(m, self.equation.field(m, StepTime(t), self._h))
         return force, math.sqrt(global_max(self._nodes.comm, np.einsum("na,na->n", force, force)))
 
     def _energy(self, state: State) -> tuple[float, float]:
         """The total, and a size against which a difference in it counts."""
-        magnet = self._equation.magnet
-        shares = [field.energy(state.m, state.t) for field in self._equation.fields]
+        magnet = self.equation.magnet
+        shares = [field.energy(state.m, state.t) for field in self.equation.fields]
         natural = magnet.mu0 * magnet.largest_Ms * magnet.moments.sum() * magnet.body.volume_unit
         energy, scale = global_sum(self._nodes.comm, [sum(shares), natural]).tolist()
         return energy, scale

@@ -57,7 +57,7 @@ def unresolved_lengths(magnet: NodalMagnet, fields: Iterable[Field]) -> dict[str
             warnings[name] = (
                 f"cells are up to {size:.3g} m across, {worst:.3g} times the {name} of "
                 f"{size / worst:.3g} m, which is {_FORMULAS[name]}, so walls and vortices are not "
-                "resolved; use a smaller cell_size, and check unit"
+                "resolved; check unit, and use a smaller cell_size or refine with max_angle="
             )
     return warnings
 
@@ -70,13 +70,14 @@ class Angle(NamedTuple):
         return (
             f"the angle between neighbouring nodes reaches {math.degrees(self.radians):.0f} "
             f"degrees at {position(self.place)}, so the mesh does not resolve m there, and may pin "
-            "a wall or let a core vanish; see whether a smaller cell_size changes the result"
+            "a wall or let a core vanish; see whether sim.refine or a smaller cell_size changes "
+            "the result"
         )
 
 
 def largest_angle(equation: Equation, m: Floats) -> Angle:
     """Between any node that is not pinned, and one that exchange couples to it. Collective."""
-    matrix, x = equation.operator.isotropic, equation.nodes.x
+    matrix, x = equation.neighbours, equation.nodes.x
     cosine, node = _least_cosine(matrix.indptr, matrix.indices, equation.magnet.free, m.ravel())
     rows = global_rows(equation.comm, np.array([[cosine, *(x[node] if node >= 0 else [0] * 3)]]))
     least = rows[rows[:, 0].argmin()]

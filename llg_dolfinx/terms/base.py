@@ -40,6 +40,7 @@ class Field(ABC):
     treatment = Treatment.EXPLICIT
     operator: Operator | None = None
     is_noise = False
+    joins_regions = False  # across a jump of m, where a large angle is no sign of a coarse mesh
     drives: Sequence[Drive] = ()  # what adaptive steps must not step over
     constants: Mapping[str, Floats] = {}  # A, K or D on the cells, which set the lengths to resolve
 

@@ -27,7 +27,7 @@ class Material:
     """
 
     def __init__(self, magnet: NodalMagnet) -> None:
-        self._body = magnet.body
+        self._magnet, self._body = magnet, magnet.body
         self.mu0 = magnet.mu0
         self.Ms = self._body.cell_function(magnet.Ms)
         self._m = dolfinx.fem.Function(self._body.vectors)

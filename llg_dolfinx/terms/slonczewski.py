@@ -1,8 +1,9 @@
 from dataclasses import dataclass
 
-from ..fem.coefficients import Scalar, Vector, on_cells, require
+from ..fem.coefficients import Scalar, on_cells, require
 from ..fem.nodal_magnet import NodalMagnet
 from .base import Field, Term, read_only_term
+from .polariser import Polariser
 from .spin_current import SpinCurrentField, polarisation
 
 
@@ -17,7 +18,8 @@ class Slonczewski(Term):
 
     Args:
         J: The current density, in A/m^2. It may depend on `t` or on `(x, t)`.
-        p: The fixed layer's direction.
+        p: The fixed layer's direction; or its region, to follow its live m. For both layers of a
+            junction to move, give each the other's name in a dict, and opposite signs of J.
         P: The spin polarisation, from -1 to 1.
         thickness: The free layer's, in the mesh's own unit.
         Lambda: The asymmetry between the parallel and the antiparallel state; 1 for none.
@@ -28,7 +30,7 @@ class Slonczewski(Term):
     """
 
     J: Scalar
-    p: Vector
+    p: Polariser
     P: Scalar
     thickness: Scalar
     Lambda: Scalar = 1.0

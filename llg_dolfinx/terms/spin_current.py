@@ -5,12 +5,15 @@ import numpy as np
 from ..common.arrays import Floats
 from ..common.constants import ELEMENTARY_CHARGE, HBAR
 from ..fem.body import Body
-from ..fem.coefficients import Scalar, Vector, directions, on_cells, pieces, require
+from ..fem.by_region import pieces
+from ..fem.coefficients import Scalar, on_cells, require
 from ..fem.drive import Drive
 from ..fem.nodal_magnet import NodalMagnet
 from ..kernels.jit import compiled
 from ..kernels.vec3 import add_scaled, cross, dot, get, put
 from .base import Field, StepTime
+from .polariser import Polariser, fixed_directions, live_polariser
+from .varying import depends_on_time
 
 _THINNEST = 1e-11  # metres
 
@@ -22,7 +25,7 @@ class SpinCurrentField(Field):
         self,
         magnet: NodalMagnet,
         J: Scalar,
-        p: Vector,
+        p: Polariser,
         thickness: Scalar,
         damping_like: Floats,
         field_like: Floats,
@@ -37,22 +40,27 @@ class SpinCurrentField(Field):
         self.drives = [Drive(body, "J", J, (), spin, magnet.moments)]
         # Where a layer that carries the current meets one that does not, only its constants count.
         carries = np.zeros(len(d))
-        for _, cells, part in pieces(body, "J", J):
-            carries[cells] = callable(part) or part != 0
-        axes = directions(body, "p", p)
+        for label, cells, part in pieces(body, "J", J):
+            is_formula = depends_on_time(label, part) or callable(part)
+            carries[cells] = is_formula or on_cells(body, label, part)[cells] != 0
+        axes, self._live = fixed_directions(body, p), live_polariser(body, p, carries > 0)
+        shares = np.column_stack([axes, ~axes.any(axis=1)])
 
         def mean(efficiency: Floats, weight: Floats) -> Floats:
-            sums = [magnet.nodal_mean(weight * efficiency * part) for part in axes.T]
-            return (np.array(sums) / np.maximum(magnet.nodal_mean(weight), 1e-300)).T.ravel()
+            sums = [magnet.nodal_mean(weight * efficiency * part) for part in shares.T]
+            return (np.array(sums) / np.maximum(magnet.nodal_mean(weight), 1e-300)).T
 
-        self._vectors = (
+        means = [
             mean(damping_like, carries),
             mean(field_like, carries),
             mean(asymmetry, carries * np.abs(damping_like)),
-        )
+        ]
+        self._fixed, self._per_live = map(np.ascontiguousarray, np.split(np.array(means), [3], 2))
 
     def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
-        _add(self.drives[0].at(when.t).ravel(), m.ravel(), h.ravel(), *self._vectors)
+        vectors = self._fixed + self._per_live * self._live(m) if self._live else self._fixed
+        strength = self.drives[0].at(when.t).ravel()
+        _add(strength, m.ravel(), h.ravel(), *(each.ravel() for each in vectors))
 
 
 def polarisation(body: Body, P: Scalar) -> Floats:

@@ -1,8 +1,9 @@
 from dataclasses import dataclass
 
-from ..fem.coefficients import Scalar, Vector, on_cells
+from ..fem.coefficients import Scalar, on_cells
 from ..fem.nodal_magnet import NodalMagnet
 from .base import Field, Term, read_only_term
+from .polariser import Polariser
 from .spin_current import SpinCurrentField
 
 
@@ -16,7 +17,8 @@ class SpinOrbit(Term):
 
     Args:
         J: The current density in the metal, in A/m^2. It may depend on `t` or on `(x, t)`.
-        p: The spins' direction, in the film's plane and across the current.
+        p: The spins' direction, in the film's plane and across the current; or a region, to
+            follow its live m.
         thickness: The magnetic layer's, in the mesh's own unit.
         damping_like: The damping-like efficiency: the spin Hall angle.
         field_like: The field-like efficiency.
@@ -26,7 +28,7 @@ class SpinOrbit(Term):
     """
 
     J: Scalar
-    p: Vector
+    p: Polariser
     thickness: Scalar
     damping_like: Scalar
     field_like: Scalar = 0.0

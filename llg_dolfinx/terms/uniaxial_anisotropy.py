@@ -3,8 +3,9 @@ from dataclasses import dataclass
 import ufl
 
 from ..fem.coefficients import Scalar, Vector
-from .base import read_only_term
-from .local import LocalEnergy
+from ..fem.nodal_magnet import NodalMagnet
+from .base import Field, read_only_term
+from .local import LocalEnergy, fields_of_density
 from .material import Expr, Material
 
 
@@ -31,7 +32,26 @@ class UniaxialAnisotropy(LocalEnergy):
     _sets_lengths = "K", "K2"
 
     def density(self, m: Expr, material: Material) -> Expr:
-        off_axis = ufl.cross(m, material.direction(self.axis, "axis"))
-        square = ufl.dot(off_axis, off_axis)
+        axis = material.direction(self.axis, "axis")
+        square = ufl.dot(off_axis := ufl.cross(m, axis), off_axis)
         second_order = 0 if self.K2 is None else material.constant(self.K2, "K2") * square**2
-        return material.constant(self.K, "K") * square + second_order
+        first_order = 1 - ufl.dot(m, axis) ** 2 if _is_refined(material._magnet) else square
+        return material.constant(self.K, "K") * first_order + second_order
+
+    def fields(self, magnet: NodalMagnet) -> list[Field]:
+        fields = super().fields(magnet)
+        if not _is_refined(magnet):
+            return fields
+        # This is zero. It adds a field along m, which leaves none on the easy axis, so that the
+        # implicit part of a step damps and never amplifies.
+        material = Material(magnet)
+        zero = material.constant(self.K, "K") * (ufl.dot(material._m, material._m) - 1)
+        return fields + fields_of_density(magnet, material, zero, magnet.body.at_vertices)
+
+
+def _is_refined(magnet: NodalMagnet) -> bool:
+    """The two forms of sin^2 differ between the nodes, where m is shorter than 1.
+
+    With `|m x axis|^2` a wall costs less on coarse cells, so it would flee from the fine ones.
+    """
+    return bool(magnet.mesh.coarser) and not magnet.is_reduced

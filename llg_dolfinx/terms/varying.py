@@ -8,7 +8,8 @@ import numpy as np
 from ..common.arrays import Flags, Floats
 from ..common.errors import InputError
 from ..fem.body import Body
-from ..fem.coefficients import as_values, on_cells, pieces, variables
+from ..fem.by_region import pieces
+from ..fem.coefficients import as_values, on_cells, variables
 from ..fem.drive import Drive
 from ..fem.nodal_magnet import NodalMagnet
 from ..kernels.random import normal_vectors

@@ -1,21 +1,20 @@
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...common import checks
-from ...common.arrays import Floats
-from ...common.errors import InputError
 from ...common.parallel import global_min
-from ...common.slips import warn_of_slip
-from ...solvers.equation import State
-from ...solvers.hysteresis import Loop, Point, Sweep, SweptField, field_path
-from ...solvers.relax import Minimiser
+from ...mesh.size import MAX_CELLS
+from ...solvers.hysteresis import Sweep, SweptField
+from ...solvers.loop import Loop
+from ..refinement import Refiner
 from ..schedule import Output
 from ..system import System
-from . import Context, Plan, require_energies_only
+from . import Context, Plan
 from .relax import limits
+from .sweeps import Minima, checked_path
 
 
 def hysteresis(
@@ -28,6 +27,9 @@ def hysteresis(
     tol: float | None = None,
     max_iterations: int = 20_000,
     outputs: Iterable[Output] = (),
+    N: float = 0.0,
+    max_angle: float | None = None,
+    max_cells: float = MAX_CELLS,
 ) -> Plan[Loop]:
     """Relax at each field of a path. Collective.
 
@@ -42,6 +44,10 @@ def hysteresis(
         tol: The largest |m x H| to reach at each field, in A/m; by default 1e-6 Ms.
         max_iterations: How often the field may be evaluated in one descent.
         outputs: Each is written at each field. A table gains the columns Bx, By and Bz.
+        N: The demagnetising factor by which the loop's `internal_field` and `BH_max` correct it.
+        max_angle: If given, `refine` to this angle, and repeat the step, until every minimum on
+            the way keeps to it. The mesh never gets coarser again.
+        max_cells: The most that refining may lead to.
 
     Returns:
         The loop, with its coercivity and remanence. Its fields are in A/m.
@@ -50,49 +56,32 @@ def hysteresis(
         InputError: If a term is a torque or noise, or the path has under two corners.
         ComputationError: If `max_iterations` is not enough at some field.
     """
-    model, state = system.model, system.state
-    if (B is None) == (H is None):
-        raise InputError("hysteresis takes exactly one of B, in tesla, and H, in A/m")
-    mu0 = model.nodal.mu0
-    path = field_path("H", H, steps) if B is None else field_path("B", B, steps) / mu0
-    if not model.nodal.is_reduced:
-        strongest = np.abs(path).max()
-        warn_of_slip(system.comm, *(("H", strongest) if B is None else ("B", mu0 * strongest)))
+    state, mu0 = system.state, system.model.nodal.mu0
+    path = checked_path(system, "hysteresis", B, H, steps)
     checks.between("resolution", resolution, 1e-9, 1)
-    require_energies_only(system, "hysteresis")
+    checks.between("N", N, 0, 1)
     checked_limits, swept = limits(system, tol, max_iterations), SweptField()
+    refiner = None if max_angle is None else Refiner(system, max_angle, max_cells)
 
     def work(context: Context) -> Loop:
-        minimiser = Minimiser(model.equation(), *checked_limits)
-
-        def point_at(field: Floats, m: Floats) -> Point:
-            return Point(field, m, model.mean(m), model.mean(m, times_Ms=True))
-
-        def relaxed(field: Floats, m: Floats) -> Point:
-            # On a copy, so that a checkpoint always holds the last field's state.
-            swept.H[:], trial = field, State(m.copy(), state.t)
-            minimiser.minimise(trial, lambda _: context.stop_if_asked())
-            return point_at(field, trial.m)
-
-        Ms = model.mean(np.ones_like(state.m), times_Ms=True)[0]
-        is_uniform = global_min(system.comm, model.nodal.Ms) == model.nodal.largest_Ms
-        sweep = Sweep(path, resolution, relaxed, context.stage.progress, Ms, is_uniform)
+        nodal, minima = system.model.nodal, Minima(context, swept, checked_limits, bool(refiner))
+        Ms = system.model.mean(np.ones_like(state.m), times_Ms=True)[0]
+        is_uniform = global_min(system.comm, nodal.Ms) == nodal.largest_Ms
+        sweep = Sweep(path, resolution, minima.at, context.stage.progress, Ms, is_uniform)
         while sweep.done < len(path):
-            point = sweep.advance(point_at(path[max(sweep.done - 1, 0)], state.m))
-            swept.H[:], state.m = point.H, point.m
-            state.changed()
-            context.stage.columns = dict(
-                zip(("Bx", "By", "Bz"), (mu0 * point.H).tolist(), strict=True)
-            )
-            context.write(context.outputs)
-            model.watch_angles(state.m, at_rest=True)
+            point, news = sweep.attempt(minima.point(path[max(sweep.done - 1, 0)], state.m))
+            if refiner and refiner.refine(minima.take_visited()):
+                continue
+            sweep.accept(news)
+            minima.settle(point)
             context.progress.show(sweep.done / len(path), f"field {sweep.done} of {len(path)}")
-        return sweep.loop()
+        return replace(sweep.loop(), N=float(N), _mu0=mu0)
 
     return Plan(work, _record, outputs, own_terms=[swept])
 
 
 def _record(loop: Loop, *_: object) -> dict[str, Any]:
     """The curves themselves are in the table."""
-    items = asdict(loop).items()
-    return {key: np.asarray(value).tolist() for key, value in items if key not in ("H", "m", "M")}
+    names = "switching_fields", "coercivity", "remanence", "remanent_m"
+    figures = {name: np.asarray(getattr(loop, name)).tolist() for name in names}
+    return figures | {"BH_max": loop.BH_max()}

@@ -3,7 +3,9 @@ from collections.abc import Iterable
 from dataclasses import asdict
 
 from ...common import checks
+from ...mesh.size import MAX_CELLS
 from ...solvers.relax import Minimiser, Relaxation
+from ..refinement import Refiner
 from ..schedule import Output
 from ..system import System
 from . import Context, Plan, require_energies_only
@@ -17,6 +19,8 @@ def relax(
     tol: float | None = None,
     max_iterations: int = 20_000,
     outputs: Iterable[Output] = (),
+    max_angle: float | None = None,
+    max_cells: float = MAX_CELLS,
 ) -> Plan[Relaxation]:
     """Go downhill to a local minimum of the energy. Collective.
 
@@ -27,6 +31,8 @@ def relax(
             rounding, the descent stalls with a warning.
         max_iterations: How often the field may be evaluated in one descent.
         outputs: Each is written once, at the end.
+        max_angle: If given, `refine` to this angle and relax again, until the minimum keeps to it.
+        max_cells: The most that refining may lead to.
 
     Returns:
         The torque and the energy that were reached.
@@ -37,6 +43,7 @@ def relax(
     """
     require_energies_only(system, "relax")
     torque_tol, max_iterations = limits(system, tol, max_iterations)
+    refiner = None if max_angle is None else Refiner(system, max_angle, max_cells)
 
     def work(context: Context) -> Relaxation:
         first = 2 * torque_tol
@@ -49,8 +56,11 @@ def relax(
             context.progress.show(fraction, f"torque {torque:.2g}")
 
         system.state.changed()  # now, since a signal may write a checkpoint on the way
-        minimiser = Minimiser(system.model.equation(), torque_tol, max_iterations)
-        result = minimiser.minimise(system.state, watch)
+        while True:
+            minimiser = Minimiser(system.model.equation(), torque_tol, max_iterations)
+            result = minimiser.minimise(system.state, watch)
+            if not (refiner and refiner.refine([system.state.m])):
+                break
         context.write_last(context.outputs)
         system.state.changed()  # so that a run which follows starts with a row of its own
         system.model.watch_angles(system.state.m, at_rest=True)

@@ -39,7 +39,7 @@ def potential_of(body: Body, tol: float) -> "Potential":
     """Made once for each mesh, set of magnetic cells and tolerance. Collective."""
     cache, key = body.spaces.cache, (Potential, tol)
     if key not in cache:
-        cache[key] = Potential(body, tol)
+        cache[key] = Potential(body.joined(), tol)
     return cache[key]
 
 
@@ -112,6 +112,7 @@ class Potential:
 
 def expected_bytes(body: Body) -> float:
     """A rough fit to the measured peaks of the whole term, over all ranks."""
+    body = body.joined()
     rows, nodes = len(Surface(body).x), body.nodes.count
     operator = rows * min(2 * rows, 230 * np.log2(rows))
     factors = 250 * _factorised_section(nodes, rows) ** 2

@@ -46,9 +46,19 @@ class StrayField(Field):
     def compute(self, m: Floats) -> Floats:
         nodes, work = self.nodes, self._work
         self._sharpen.apply(m, work)
-        u = self.potential(self._gradient.transposed_times(work))
+        u = self._potential_of(self._gradient.transposed_times(work))
         h = self._gradient.times(nodes.with_ghosts(u))
         np.multiply(h, self._to_field, out=work[: nodes.owned])
         nodes.update_ghosts(work)
         self._sharpen.apply(work, h)
         return h
+
+    def _potential_of(self, charges: Floats) -> Floats:
+        """Where m jumps the potential does not, so the sides' charges are summed."""
+        spaces = self.magnet.body.spaces
+        if spaces.joined is None:
+            return self.potential(charges)
+        nodes = spaces.joined.nodes
+        sums = np.bincount(spaces.parents, charges, nodes.local).astype(float)
+        nodes.add_ghosts_to_owners(sums)
+        return nodes.with_ghosts(self.potential(sums[: nodes.owned]))[spaces.parents]

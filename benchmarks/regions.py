@@ -1,0 +1,57 @@
+"""What interface coupling adds to a step, and what thousands of regions add to a few."""
+
+import dolfinx
+import numpy as np
+from harness import interleaved, publish
+
+import llg_dolfinx as llg
+
+STEPS, DT = 20, 1e-13
+
+
+def layers(spacer, **coupling):
+    """Two layers of one cell each and no stray field, which leaves the coupling most to add."""
+    base = llg.mesh.disk(150, cell_size=3, unit=1e-9)
+    stack = llg.mesh.extrude(base, {"a": 2} | ({"spacer": 1} if spacer else {}) | {"b": 2})
+    apart = {"nonmagnetic": "spacer"} if spacer else {"separate": True}
+    terms = [llg.Exchange(A=1.3e-11), llg.Zeeman(B=(0, 0, 0.1))]
+    terms += [llg.InterfaceExchange(between=("a", "b"), **coupling)] if coupling else []
+    m0 = {"a": llg.states.vortex(core_radius=20), "b": (1, 0, 0)}
+    magnet = llg.Magnet(stack, Ms=8e5, alpha=0.1, **apart)
+    sim = llg.Simulation(magnet, terms, m0=m0, stepper=llg.PredictorCorrector(dt=DT))
+    return lambda: sim.run(STEPS * DT)
+
+
+def grains(count):
+    """A whole short job on a cube of count^3 grains: the set-up, some steps, and the means."""
+    domain = llg.mesh.box((32, 32, 32), cell_size=1, unit=1e-9).dolfinx
+    centres = domain.geometry.x[domain.geometry.dofmaps[0]].mean(axis=1)
+    ids = 1 + np.ravel_multi_index((centres * count // 32).astype(int).T, 3 * (count,))
+    tags = dolfinx.mesh.meshtags(
+        domain, 3, np.arange(len(ids), dtype=np.int32), ids.astype(np.int32)
+    )
+
+    def job():
+        mesh = llg.mesh.from_dolfinx(domain, tags, unit=1e-9)
+        magnet = llg.Magnet(mesh, Ms={id_: 8e5 + id_ for id_ in mesh.regions}, alpha=0.1)
+        terms = [llg.Exchange(A=1.3e-11), llg.UniaxialAnisotropy(K=1e5, axis=mesh.random_axes())]
+        sim = llg.Simulation(magnet, terms, m0=(0, 0, 1), stepper=llg.PredictorCorrector(dt=DT))
+        sim.run(STEPS * DT, [llg.Table("results/benchmarks/grains.csv", regions=True)])
+
+    return job
+
+
+def main():
+    figures = {}
+    for name, spacer in (("touching", False), ("spacer", True)):
+        couplings = {"none": {}, "J": {"J": -1e-3}, "J and J2": {"J": -1e-3, "J2": -2e-4}}
+        seconds = interleaved({key: layers(spacer, **each) for key, each in couplings.items()}, 15)
+        figures |= {
+            f"{name}: {key}, over none": seconds[key] / seconds["none"] for key in ("J", "J and J2")
+        }
+    seconds = interleaved({count: grains(count) for count in (2, 16)}, rounds=5)
+    publish("regions", figures | {"4,096 regions over 8": seconds[16] / seconds[2]})
+
+
+if __name__ == "__main__":
+    main()

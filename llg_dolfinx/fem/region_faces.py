@@ -1,0 +1,73 @@
+"""The faces that bound the magnetic regions. Every rank holds them all."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..common.arrays import Floats, Integers
+from ..common.parallel import global_rows
+from ..mesh.core import bounds
+from ..mesh.periodic import coinciding
+from .body import Body
+
+
+class RegionFaces:
+    """Triangles, or on a 2D mesh segments. A face between two regions is there for each.
+
+    Attributes:
+        x, numbers: The corners' positions, and their nodes' numbers over all ranks.
+        regions, normals, areas: The id of the region behind each, its outward normal, its size.
+        partners: The face of another region that it touches, or -1.
+        periods: The mesh's, as rows.
+    """
+
+    def __init__(self, body: Body) -> None:
+        self._comm, dim = body.comm, body.dim
+        self._cells, opposite = _local_faces(body)
+        on_face, corners = np.arange(dim + 1) != opposite[:, None], body.corners()[self._cells]
+        x = global_rows(body.comm, corners[on_face].reshape(-1, dim, 3))
+        regions = global_rows(body.comm, body.regions[self._cells])
+
+        box = bounds(body.comm, body.mesh.dolfinx.geometry.x)
+        axes = ["xyz".index(axis) for axis in sorted(set(body.mesh.periodic))]
+        self.periods = np.diag(box[1] - box[0])[axes]
+        first, second = coinciding(x.mean(axis=1), box, body.mesh.periodic).T
+        partners = np.full(len(x), -1)
+        partners[first], partners[second] = second, first
+        # What only a cut between ranks, or a periodic face, made into a boundary is none.
+        self._kept = kept = (partners < 0) | (regions != regions[partners])
+        self.partners = np.where(partners < 0, -1, (np.cumsum(kept) - 1)[partners])[kept]
+        self.x, self.regions = x[kept], regions[kept]
+
+        nodes = body.cell_nodes[self._cells][on_face].reshape(-1, dim)
+        self.numbers = self._gathered(body.nodes.numbers[nodes])
+        edges = self.x[:, 1:] - self.x[:, :1]
+        across = np.cross(edges[:, 0], edges[:, 1] / 2 if dim == 3 else [0, 0, 1])
+        self.areas = np.linalg.norm(across, axis=1)
+        outward = np.vecdot(across, self.x[:, 0] - self._gathered(corners[~on_face]))
+        self.normals = across * (np.sign(outward) / self.areas)[:, None]
+
+    @property
+    def sizes(self) -> Floats:
+        """About the length of each one's edges."""
+        return self.areas if self.x.shape[1] == 2 else np.sqrt(2 * self.areas)
+
+    def behind(self, values: Floats) -> Floats:
+        """From values on the magnetic cells, that of the cell behind each face. Collective."""
+        return self._gathered(values[self._cells])
+
+    def _gathered(self, own: NDArray[Any]) -> NDArray[Any]:
+        return global_rows(self._comm, own)[self._kept]
+
+
+def _local_faces(body: Body) -> tuple[Integers, Integers]:
+    """Those with no owned cell of their region beyond: a cell, and its corner opposite to it."""
+    topology, dim = body.domain.topology, body.dim
+    topology.create_connectivity(dim, dim - 1)
+    # Face i of a simplex lies opposite its corner i.
+    faces = topology.connectivity(dim, dim - 1).array.reshape(-1, dim + 1)[: body.owned_cells]
+    regions = np.broadcast_to(body.regions[: body.owned_cells, None], faces.shape)
+    counts, sums = np.bincount(faces.ravel()), np.bincount(faces.ravel(), regions.ravel())
+    cells, corners = np.nonzero((counts[faces] == 1) | (sums[faces] != 2.0 * regions))
+    return cells, corners

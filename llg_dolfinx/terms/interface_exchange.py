@@ -1,0 +1,147 @@
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from scipy import sparse
+
+from ..common.arrays import Floats, Integers
+from ..common.errors import InputError
+from ..common.parallel import warn
+from ..fem import interfaces
+from ..fem.assembly import scale_rows
+from ..fem.coefficients import Scalar, on_cells
+from ..fem.nodal_magnet import NodalMagnet
+from ..fem.operator import scalar_operator
+from ..fem.region_faces import RegionFaces
+from ..kernels.jit import compiled, inlined
+from ..kernels.vec3 import Vec3, add_scaled, dot, get, put
+from ..mesh.core import Region
+from .base import Field, OperatorField, StepTime, Term, read_only_term
+from .local import warn_of_slip_in
+
+_UNEVEN = 3  # the ratio of the widest gap to the narrowest that draws a warning
+
+
+@read_only_term
+@dataclass(frozen=True, kw_only=True, eq=False)
+class InterfaceExchange(Term):
+    """Coupling of two surfaces, with the energy `-J m1 . m2 - J2 (m1 . m2)^2` per area.
+
+    It acts where separate regions touch. Regions that do not touch are coupled wherever they face
+    each other along their normals, across a gap or a non-magnetic spacer. Their meshes need not
+    match. Where the two sides differ in area or in a constant, the mean is taken.
+
+    Args:
+        J: In J/m^2; negative for antiparallel coupling. It is twice OOMMF's sigma.
+        J2: The biquadratic constant, in J/m^2; negative favours a right angle.
+        between: Two regions. By default, every boundary of the magnet's `separate` regions.
+
+    Example:
+        >>> ruthenium = llg.InterfaceExchange(J=-1e-3, between=("free", "fixed"))
+    """
+
+    J: Scalar
+    J2: Scalar = 0.0
+    between: Sequence[Region] | None = None
+    name: str = "interface_exchange"
+
+    def __post_init__(self) -> None:
+        regions = ("a", "b") if self.between is None else self.between
+        if isinstance(regions, str) or not isinstance(regions, Sequence) or len(regions) != 2:
+            raise InputError(f'between is {regions!r}; give two regions, as in ("free", "fixed")')
+
+    def fields(self, magnet: NodalMagnet) -> list[Field]:
+        body, faces = magnet.body, RegionFaces(magnet.body)
+        if self.between is None:
+            pairs = interfaces.on_separate_boundaries(faces)
+        else:
+            pairs = interfaces.between(body, faces, (self.between[0], self.between[1]))
+        low, high = pairs.gaps.min(), pairs.gaps.max()
+        if isinstance(self.J, Real) and high > _UNEVEN * low > 0.3 * np.median(faces.sizes):
+            warn(
+                body.comm,
+                f"{self.name!r} acts with one J across gaps from {low:.3g} to {high:.3g} wide; if "
+                "that is not meant, give J as a function of x, or name smaller regions",
+            )
+
+        def on_pairs(name: str, value: Scalar) -> Floats:
+            warn_of_slip_in(magnet, name, values := on_cells(body, name, value), "J")
+            return faces.behind(values)[pairs.faces].mean(axis=1) * pairs.areas / body.mesh.unit
+
+        J, J2 = on_pairs("J", self.J), on_pairs("J2", self.J2)
+        sides = [pairs.interpolation(faces, side, body.nodes.count) for side in (0, 1)]
+        mine = body.nodes.is_mine(faces.numbers[pairs.faces]).any(axis=(1, 2))
+        body.nodes.reached(faces.numbers[pairs.faces[mine]].ravel())
+        fields: list[Field] = [_Bilinear(magnet, J, *sides)]
+        if J2.any():
+            numbers = faces.numbers[pairs.faces[mine]]
+            fields.append(_Biquadratic(magnet, J2[mine], numbers, pairs.weights[mine]))
+        return fields
+
+
+class _Bilinear(OperatorField):
+    """`-J m1 . m2 = |J| (|m1 - sign(J) m2|^2 / 2 - 1)`.
+
+    Like exchange, that square is never negative, so implicit steps are stable at any J. It also
+    vanishes between the nodes, where interpolated vectors are shorter than 1.
+    """
+
+    joins_regions = True
+
+    def __init__(
+        self, magnet: NodalMagnet, J: Floats, first: sparse.csr_array, second: sparse.csr_array
+    ) -> None:
+        nodes = magnet.body.nodes
+        jump = sparse.csr_array(first - scale_rows(np.sign(J), second))
+        hessian = sparse.csr_array(jump.T @ scale_rows(np.abs(J), jump))
+        matrix = nodes.localised(hessian[nodes.numbers[: nodes.owned]])
+        to_field = -1 / (magnet.mu0 * magnet.moments)
+        super().__init__(magnet, scalar_operator(nodes, scale_rows(to_field, matrix)))
+        self._offset = -np.abs(J).sum() * magnet.body.volume_unit * (nodes.comm.rank == 0)
+
+    def energy(self, m: Floats, t: float) -> float:
+        return super().energy(m, t) + float(self._offset)
+
+
+class _Biquadratic(Field):
+    """A pair is evaluated by every rank that owns one of its nodes."""
+
+    def __init__(self, magnet: NodalMagnet, J2: Floats, numbers: Integers, weights: Floats) -> None:
+        super().__init__(magnet)
+        if (weights.max(axis=2) == 1).all():  # all at vertices, which several faces share
+            at_vertices = numbers[weights == 1].reshape(-1, 2)
+            numbers, pair = np.unique(at_vertices, axis=0, return_inverse=True)
+            numbers, J2 = numbers[..., None], np.bincount(pair.ravel(), J2).astype(float)
+            weights = np.ones(numbers.shape)
+        self._pairs = self.nodes.local_nodes(numbers), np.ascontiguousarray(weights)
+        self._J2, self._to_field = J2, 2 / (magnet.mu0 * magnet.moments)
+
+    def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
+        _add(*self._pairs, self._J2, self._to_field, m.ravel(), h.ravel())
+
+    def energy(self, m: Floats, t: float) -> float:
+        return self.potential_energy(m, t) / 4
+
+
+@compiled
+def _add(
+    nodes: Integers, weights: Floats, J2: Floats, to_field: Floats, m: Floats, h: Floats
+) -> None:
+    for pair in range(len(J2)):
+        first = second = 0.0, 0.0, 0.0
+        for corner in range(nodes.shape[2]):
+            first = add_scaled(first, weights[pair, 0, corner], get(m, nodes[pair, 0, corner]))
+            second = add_scaled(second, weights[pair, 1, corner], get(m, nodes[pair, 1, corner]))
+        strength = J2[pair] * dot(first, second)
+        for corner in range(nodes.shape[2]):
+            _add_at(
+                h, nodes[pair, 0, corner], strength * weights[pair, 0, corner], to_field, second
+            )
+            _add_at(h, nodes[pair, 1, corner], strength * weights[pair, 1, corner], to_field, first)
+
+
+@inlined
+def _add_at(h: Floats, node: int, strength: float, to_field: Floats, other: Vec3) -> None:
+    if node < len(to_field):
+        put(h, node, add_scaled(get(h, node), strength * to_field[node], other))
