@@ -8,6 +8,9 @@ nav:
   - method.md
   - units.md
   - terms.md
+  - layers.md
+  - barriers.md
+  - layers.md
   - files.md
   - cases.md
   - parallel.md

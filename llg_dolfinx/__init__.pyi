@@ -4,6 +4,7 @@ from . import states as states
 from .common.errors import ComputationError as ComputationError
 from .common.errors import InputError as InputError
 from .common.errors import LLGWarning as LLGWarning
+from .ensembles import ensemble as ensemble
 from .magnet import Magnet as Magnet
 from .outputs.checkpoint import Checkpoint as Checkpoint
 from .outputs.snapshots import Snapshots as Snapshots

@@ -38,13 +38,27 @@ def commands() -> None:
 )
 @click.option("--force", is_flag=True, help="Replace the results that the folder holds.")
 @click.option("--check", is_flag=True, help="Only check the case and estimate its memory.")
-def run(case: Path, output: Path | None, resume: bool, force: bool, check: bool) -> None:
+@click.option(
+    "--set",
+    "changes",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Change a key, as in magnet.alpha=0.02 or stage.2.time=1e-9. It may be repeated.",
+)
+def run(
+    case: Path,
+    output: Path | None,
+    resume: bool,
+    force: bool,
+    check: bool,
+    changes: tuple[str, ...],
+) -> None:
     """Run a case file."""
-    from .cases import job
+    from .cases import job, settings
     from .cases.case import Case
 
     warn_of_lone_ranks()
-    loaded = Case(case)
+    loaded = Case(case, changes)
     if check:
         magnet, needed = job.check(loaded)
         nodes = magnet._nodal.body.nodes.count
@@ -53,7 +67,8 @@ def run(case: Path, output: Path | None, resume: bool, force: bool, check: bool)
             f"needs about {needed / 1e9:.2g} GB of memory on {MPI.COMM_WORLD.size} rank(s)."
         )
     else:
-        job.Job(loaded, output or case.with_suffix(".out")).run(resume, force)
+        default = case.with_suffix(f"{settings.folder_suffix(changes)}.out")
+        job.Job(loaded, output or default).run(resume, force)
 
 
 @commands.command()

@@ -31,8 +31,9 @@ SECTIONS = {
     "The magnet and the simulation": [
         "Magnet reduced replace mesh Ms alpha",
         "Simulation t m magnet terms stepper stage add remove step run relax hysteresis forc"
-        " eigenmodes refine average magnetisation energies field max_torque max_angle"
-        " skyrmion_number probe save mesh_report",
+        " eigenmodes barrier refine average magnetisation energies field max_torque"
+        " max_angle skyrmion_number probe save mesh_report",
+        "ensemble",
     ],
     "Initial states": [
         f"states.{name}"
@@ -51,13 +52,16 @@ SECTIONS = {
         "solvers.relax:Relaxation",
         "solvers.loop:Loop internal_field BH_max",
         "solvers.forc:ReversalCurves distribution save",
+        "simulation.path:EnergyPath states saddle attempt_frequency attempt_frequency_error"
+        " lifetime",
         "simulation.mode:Mode real imag save",
         "solvers.report:MeshReport condition_holds",
         "spectrum",
         "spectra:Spectrum peaks",
     ],
     "Pictures": [
-        f"plot.{name}" for name in ("magnetisation", "table", "loop", "results", "animation")
+        f"plot.{name}"
+        for name in ("magnetisation", "table", "loop", "barrier", "results", "animation")
     ],
     "Errors": ["InputError", "ComputationError", "LLGWarning"],
 }

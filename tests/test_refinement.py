@@ -198,4 +198,5 @@ def test_a_soft_corner_needs_a_fifth_of_the_nodes():
     limit = report("limit", fields[2] + (fields[2] - fields[1]) / (1 / 0.75**2 - 1))
     field, count = report("refined from 3 nm", soft_corner(3, np.arange(0, 4, 0.5), max_angle=0.4))
     assert field == pytest.approx(limit, rel=0.02)
-    assert count < nodes[abs(fields / limit - 1) < 0.02].min() / 5
+    assert abs(fields[1] / limit - 1) > 0.02  # so an even mesh needs more nodes than this one
+    assert count < nodes[1] / 5

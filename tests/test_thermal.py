@@ -81,9 +81,3 @@ def test_the_seed_alone_decides_the_run():
 
     np.testing.assert_allclose(end(1, WORLD), end(1, MPI.COMM_SELF), atol=1e-9)
     assert np.abs(end(1, WORLD) - end(2, WORLD)).max() > 0.01
-
-
-def test_noise_asks_for_a_fixed_step():
-    magnet = llg.Magnet(grid(2, unit=1e-8), Ms=8e5, alpha=0.1)
-    with pytest.raises(llg.InputError, match="needs a fixed step"):
-        llg.Simulation(magnet, [llg.Thermal(T=300, seed=0)], m0=(0, 0, 1))

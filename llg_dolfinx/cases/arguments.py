@@ -15,6 +15,7 @@ from ..common.errors import InputError
 from ..fem.coefficients import Scalar, Vector
 from ..fem.transfer import StoredState
 from ..mesh.core import Region
+from ..simulation.state import InitialState
 from ..terms.polariser import Polariser
 from .formula import as_constant
 
@@ -64,6 +65,8 @@ def _case_type(annotation: Any) -> Any:
         return Annotated[Any, pydantic.PlainValidator(scalar if annotation is Scalar else vector)]
     if annotation is Polariser:
         return Annotated[Any, pydantic.PlainValidator(_polariser)]
+    if annotation is InitialState:  # the case reads it as it does m0
+        return Any
     if annotation is Region:
         return str | int
     if isinstance(annotation, types.UnionType) or typing.get_origin(annotation) is typing.Union:

@@ -3,8 +3,8 @@
 import inspect
 import re
 import tomllib
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,9 +16,11 @@ from ..common import checks
 from ..common.errors import InputError
 from ..formats.detect import reading
 from ..mesh.core import Mesh
+from ..simulation.state import InitialState
 from ..simulation.verbs import VERBS
 from ..solvers.stepping.steppers import Stepper
 from ..terms.base import Term
+from . import settings
 from .arguments import Keys, keys_of, located, validated, vector
 from .formula import Formula
 from .meshes import mesh_maker
@@ -85,10 +87,12 @@ class Step:
 
 
 class Case:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, changes: Sequence[str] = ()) -> None:
         self.path = path
         with reading(path) as source:
             self.content = _parsed(source.text)
+        for change in changes:
+            settings.apply(self.content, change)
         with located(path):
             table = validated(self.content, SECTIONS)["mesh"]
             with located("[mesh]"):
@@ -107,7 +111,8 @@ class Case:
             with located("[snapshots]"):
                 keys = keys_of(llg.Snapshots, ["path", "every"])
                 self.snapshots = validated(sections.get("snapshots", {}), keys)
-            self.steps = [_step(n, stage) for n, stage in enumerate(sections["stage"], start=1)]
+            steps = [_step(n, stage, self._state) for n, stage in enumerate(sections["stage"], 1)]
+            self.steps = list(_relaxing_without_noise(self.terms, steps))
             if not self.steps:
                 raise InputError('it has no stage; add one, such as [[stage]] with do = "relax"')
             saves = [step.save for step in self.steps if step.save]
@@ -208,7 +213,7 @@ def _stepper(table: dict[str, Any]) -> Stepper:
         return _of_type(table, STEPPERS, "predictor_corrector")
 
 
-def _step(number: int, table: dict[str, Any]) -> Step:
+def _step(number: int, table: dict[str, Any], state: Callable[[object], Any]) -> Step:
     with located(f"stage {number}"):
         if "do" not in table:
             raise InputError(f"the key 'do' is missing; give one of {', '.join(VERBS)}")
@@ -217,6 +222,12 @@ def _step(number: int, table: dict[str, Any]) -> Step:
         for key in given:
             if key == "time" or key.endswith("_every"):
                 checks.positive(key, given[key])
+        for key, (kind, _) in verb_keys(table["do"]).items():
+            with located(key):
+                if key in given and kind is InitialState:
+                    given[key] = state(given[key])
+                elif key in given and kind == Sequence[InitialState]:
+                    given[key] = [state(each) for each in given[key]]
         if "stop" in given:
             with located("stop"):
                 given["stop"] = Formula(given["stop"], names=None)
@@ -234,3 +245,24 @@ def _step(number: int, table: dict[str, Any]) -> Step:
             magnet=magnet,
             t=given.get("t"),
         )
+
+
+def _relaxing_without_noise(terms: list[Term], steps: list[Step]) -> Iterator[Step]:
+    """The steps, with noise taken out for each relax, and put back for the stage after it."""
+    noise = {term.name: term for term in terms if term.is_noise}
+    aside: set[str] = set()
+    for step in steps:
+        present = noise.keys() - aside - {*step.remove}
+        for name in (*step.remove, *(term.name for term in step.terms)):
+            noise.pop(name, None)
+        noise |= {term.name: term for term in step.terms if term.is_noise}
+        remove = [name for name in step.remove if name not in aside]
+        if step.verb == "relax":
+            added, aside = [term for term in step.terms if not term.is_noise], set(noise)
+            yield replace(step, terms=added, remove=remove + sorted(present))
+        else:
+            back = [
+                term for name, term in noise.items() if name in aside and term not in step.terms
+            ]
+            aside = set()
+            yield replace(step, terms=[*back, *step.terms], remove=remove)

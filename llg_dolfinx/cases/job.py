@@ -226,7 +226,7 @@ def _summary(results: dict[str, Any]) -> str:
     def shown(value: Any) -> str:
         if isinstance(value, list):
             return "[" + ", ".join(map(shown, value)) + "]"
-        return "none" if value is None else f"{value:.6g}"
+        return "none" if value is None else value if isinstance(value, str) else f"{value:.6g}"
 
     return ", ".join(f"{name} {shown(value)}" for name, value in results.items())
 

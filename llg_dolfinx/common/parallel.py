@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from threadpoolctl import threadpool_limits
 
 from . import handlers
-from .errors import LLGWarning
+from .errors import InputError, LLGWarning
 
 type Comm = MPI.Intracomm
 
@@ -25,6 +25,7 @@ _LAUNCHED = "OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_ST
 _FAILURE_TAG = 30211
 _PATIENCE = 2.0  # seconds that a failed rank waits to hear whether the others failed too
 _lasting: list[Comm] = [MPI.COMM_WORLD, MPI.COMM_SELF]
+_apart: list[Comm] = []  # whose ranks are at work on different things
 
 
 def lasting(comm: MPI.Comm) -> Comm:
@@ -80,8 +81,27 @@ def scatter[T](comm: Comm, parts: Sequence[T]) -> T:
 
 
 @contextmanager
+def apart_from(comm: Comm) -> Iterator[None]:
+    """Within the block, work that needs other ranks is refused, where it would wait for ever."""
+    _apart.append(comm)
+    try:
+        yield
+    finally:
+        _apart.pop()
+
+
+def require_company(comm: Comm) -> None:
+    if _apart and comm.size > 1 and _apart[-1].size > 1:
+        raise InputError(
+            "a member of an ensemble runs on one rank; make its mesh inside the job, with the "
+            "comm= that the job is given"
+        )
+
+
+@contextmanager
 def together(comm: Comm) -> Iterator[None]:
     """Raise on every rank if the block raises on any. The block must hold no collective."""
+    require_company(comm)
     try:
         yield
     except Exception as error:
@@ -113,10 +133,10 @@ def on_root[T](comm: Comm, work: Callable[[], T]) -> T | None:
         try:
             return work() if comm.rank == 0 else None
         finally:
-            _wait_idly(comm)
+            wait_idly(comm)
 
 
-def _wait_idly(comm: Comm) -> None:
+def wait_idly(comm: Comm) -> None:
     """A barrier that leaves the cores to whoever still works, where MPI's own would spin."""
     request, start = comm.Ibarrier(), time.monotonic()
     while not request.Test():

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ..common.arrays import Flags, Floats, Integers
 from ..common.errors import InputError
-from ..common.parallel import gather, global_any, global_rows
+from ..common.parallel import gather, global_any, global_rows, require_company
 from ..formats.data import MeshData
 from ..mesh.core import Mesh, Region, cell_corners, cells_of, region_id
 from .assembly import assemble_matrix, assemble_vector
@@ -41,6 +41,7 @@ class Body:
         separate: Iterable[Region] = (),
     ) -> None:
         self.mesh, self.comm = mesh, mesh.comm
+        require_company(self.comm)
         self.dim = mesh.dolfinx.topology.dim
         self.volume_unit = thickness * mesh.unit**3
         magnetic = ~cells_of(mesh, nonmagnetic)

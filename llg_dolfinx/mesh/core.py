@@ -21,6 +21,7 @@ from ..common.parallel import (
     global_rows,
     lasting,
     on_root,
+    require_company,
     scatter,
     together,
     warn,
@@ -291,6 +292,7 @@ def from_data(comm: Comm, data: MeshData | None, unit: float, periodic: str) -> 
 
 def to_data(mesh: Mesh) -> MeshData | None:
     """The whole mesh on rank 0, in the order in which it was given. Collective."""
+    require_company(mesh.comm)
     domain, topology = mesh.dolfinx, mesh.dolfinx.topology
     owned = slice(topology.index_map(topology.dim).size_local)
     ids = np.asarray(domain.geometry.input_global_indices)

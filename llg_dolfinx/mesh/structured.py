@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from ..common.arrays import Floats
 from ..common.errors import InputError
-from ..common.parallel import Comm
+from ..common.parallel import Comm, require_company
 from .core import Mesh, wrapped
 from .size import MAX_CELLS, lengths, refuse_too_many
 
@@ -40,6 +40,7 @@ def rectangle(
         InputError: If a length is not positive, or there would be over `max_cells` cells.
     """
     extent, divisions = _grid(2, size, cell_size, max_cells)
+    require_company(comm)
     domain = dolfinx.mesh.create_rectangle(
         comm,
         [np.zeros(2), extent],
@@ -74,6 +75,7 @@ def box(
         InputError: If a length is not positive, or there would be over `max_cells` cells.
     """
     extent, divisions = _grid(3, size, cell_size, max_cells)
+    require_company(comm)
     domain = dolfinx.mesh.create_box(
         comm, [np.zeros(3), extent], divisions, ghost_mode=dolfinx.mesh.GhostMode.none
     )

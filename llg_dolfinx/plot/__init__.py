@@ -4,6 +4,6 @@ Under MPI every rank makes the call and rank 0 draws. There it returns a Pillow 
 notebook shows; the other ranks get None.
 """
 
-from .pictures import animation, loop, magnetisation, results, table
+from .pictures import animation, barrier, loop, magnetisation, results, table
 
-__all__ = ["animation", "loop", "magnetisation", "results", "table"]
+__all__ = ["animation", "barrier", "loop", "magnetisation", "results", "table"]

@@ -39,6 +39,8 @@ def _abscissa(columns: dict[str, Floats]) -> tuple[Floats, str]:
     t = columns["t"]
     if np.ptp(t) > 0:
         return (1e9 * t, "t (ns)") if t.max() < 1e-4 else (t, "t")
+    if "distance" in columns and "Bx" not in columns:
+        return columns["distance"], "distance (rad)"
     if "Bx" not in columns:
         return np.arange(1.0, len(t) + 1), "row"
     fields = np.column_stack([columns[f"B{axis}"] for axis in "xyz"])

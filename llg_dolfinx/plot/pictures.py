@@ -13,6 +13,7 @@ from ..common.errors import InputError
 from ..common.parallel import Comm, on_root
 from ..formats.atomic import make_room_for
 from ..formats.data import GridData, MeshData
+from ..simulation.path import EnergyPath
 from ..solvers.forc import ReversalCurves, read_reversal_curves
 from ..solvers.loop import Loop
 
@@ -85,6 +86,29 @@ def loop(source: Loop | ReversalCurves, path: File | None = None) -> Image.Image
         return loops.loop(source) if isinstance(source, Loop) else loops.reversal_curves(source)
 
     return _made(MPI.COMM_WORLD, path, draw)
+
+
+def barrier(source: EnergyPath, path: File | None = None, **style: Any) -> Image.Image | None:
+    """Draw the energy along a path, with its ends, its saddle and two states between. Collective.
+
+    Args:
+        source: What `Simulation.barrier` returned.
+        path: Where to save the picture.
+        **style: Any of `plane`, `component` and `arrows`, as `magnetisation` takes them.
+
+    Returns:
+        A Pillow image on rank 0, which a notebook shows, and None on the other ranks.
+    """
+    if not isinstance(source, EnergyPath):
+        raise InputError(f"source is {source!r}; give what barrier returned")
+    comm, states = source._landmarks()
+
+    def draw() -> Image.Image:
+        from .paths import energy_path
+
+        return energy_path(source, {i: _of_data(data, **style) for i, data in states.items()})
+
+    return _made(comm, path, draw)
 
 
 def results(folder: File, path: File | None = None, **style: Any) -> Image.Image | None:

@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from ..common import checks
 from ..common.arrays import Floats, Integers
 from ..common.errors import InputError
-from ..common.parallel import global_sum, together, warn
+from ..common.parallel import global_sum, require_company, together, warn
 from ..fem.means import Means
 from ..fem.nodal_magnet import NodalMagnet
 from ..fem.nodes import OutOfReach
@@ -35,6 +35,7 @@ class Model:
     def __init__(self, magnet: Magnet) -> None:
         self.magnet, self.nodal = magnet, _nodal(magnet)
         self.comm = self.nodal.body.comm
+        require_company(self.comm)
         self._entries: dict[str, _Entry] = {}
         self._equation: Equation | None = None
         self._warned: set[str] = set()

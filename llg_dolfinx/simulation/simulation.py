@@ -25,6 +25,7 @@ from .integrator import Integrator
 from .state import InitialState
 from .system import System
 from .verbs import verb
+from .verbs.barrier import barrier
 from .verbs.eigenmodes import eigenmodes
 from .verbs.forc import forc
 from .verbs.hysteresis import hysteresis
@@ -68,6 +69,7 @@ class Simulation(Guarded):
     hysteresis = verb(hysteresis)
     forc = verb(forc)
     eigenmodes = verb(eigenmodes)
+    barrier = verb(barrier)
     refine = verb(refine)
 
     def __init__(

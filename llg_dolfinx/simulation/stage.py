@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..common.arrays import Floats
+
 
 @dataclass
 class Stage:
@@ -15,6 +17,7 @@ class Stage:
     progress: dict[str, Any] = field(default_factory=dict)  # the verb's own, as JSON can hold it
     columns: dict[str, float] = field(default_factory=dict)  # for the table's next row
     own_terms: list[str] = field(default_factory=list)  # that exist for this stage alone
+    nodal: dict[str, Floats] = field(default_factory=dict)  # with a row for each owned node
 
 
 class Stages:
@@ -43,9 +46,9 @@ class Stages:
         finally:
             self.open = self.at_work = None
 
-    def save(self) -> dict[str, Any]:
+    def save(self) -> tuple[dict[str, Any], dict[str, Floats]]:
         stage = self.open
-        return {
+        record = {
             "stage": self.count,
             "open_stage": stage
             and {
@@ -56,9 +59,18 @@ class Stages:
                 "own_terms": stage.own_terms,
             },
         }
+        return record, {
+            f"stage/{key}": rows for key, rows in (stage.nodal if stage else {}).items()
+        }
 
-    def load(self, record: dict[str, Any]) -> None:
+    def load(self, record: dict[str, Any], nodal: dict[str, Floats]) -> None:
+        own = {key[6:]: rows for key, rows in nodal.items() if key.startswith("stage/")}
         self.count, saved = record["stage"], record["open_stage"]
         self.open = saved and Stage(
-            saved["verb"], saved["start"], saved["progress"], saved["columns"], saved["own_terms"]
+            saved["verb"],
+            saved["start"],
+            saved["progress"],
+            saved["columns"],
+            saved["own_terms"],
+            own,
         )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ..common.arrays import Floats
 from ..common.errors import ComputationError, InputError
-from ..common.parallel import global_any
+from ..common.parallel import global_any, require_company
 from ..magnet import Magnet
 from ..mesh.core import Mesh
 from ..solvers.stepping.steppers import Stepper
@@ -50,6 +50,7 @@ class System:
         self.state.follow(model.nodal.body)
 
     def require_idle(self, what: str) -> None:
+        require_company(self.comm)
         if verb := self.stages.at_work:
             raise InputError(
                 f"{what} is not possible while {verb} is at work; do it afterwards. A run can "
@@ -94,6 +95,7 @@ class System:
 
         Every public call starts with this.
         """
+        require_company(self.comm)
         if not global_any(self.comm, self.state.is_edited() or bool(self.model.edited_terms())):
             return
         self._adopt_m()
@@ -119,10 +121,11 @@ class System:
         stepper, histories = self.integrator.save()
         passing = self.stages.open.own_terms if self.stages.open else []
         set_up = fingerprint.of(self.model, self.state.m, self.state.t, passing)
-        record = set_up | state | stepper | self.stages.save() | self.bookmarks.save(folder)
+        stages, of_stage = self.stages.save()
+        record = set_up | state | stepper | stages | self.bookmarks.save(folder)
         if self.unrefined:
             record["refined_from"] = self.unrefined.figures
-        return record, m | histories
+        return record, m | histories | of_stage
 
     def load(
         self, model: Model, record: dict[str, Any], nodal: dict[str, Floats], folder: Path
@@ -133,5 +136,5 @@ class System:
             self.move(model, model.nodal.body.nodes.with_ghosts(nodal["m"]))
         self.state.load(record, nodal)
         self.integrator.load(record, fingerprint.corrected(self.model, record, nodal))
-        self.stages.load(record)
+        self.stages.load(record, nodal)
         self.bookmarks.load(record, folder)

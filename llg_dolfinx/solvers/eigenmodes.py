@@ -1,6 +1,6 @@
 """Small undamped oscillations about an equilibrium.
 
-In the tangent planes, dz/dt = i gamma K z, where K z = (m . H) z - dH(z) is the energy's Hessian.
+In the tangent planes, dz/dt = i gamma K z, where K is the energy's Hessian.
 SLEPc finds the invariant subspace of the slowest motions, by shift and invert with GMRES.
 """
 
@@ -16,10 +16,8 @@ from ..common.errors import ComputationError
 from ..common.parallel import global_max, global_sum, warn
 from ..fem.krylov import Krylov
 from ..kernels.random import normal_vectors
-from ..terms.base import StepTime
 from .equation import Equation, State
-from .linear.frames import Frames
-from .linear.preconditioner import ExchangePreconditioner
+from .hessian import Hessian
 from .linear.shells import Shell, shell_matrix
 
 _SHIFT = 1e-3  # over gamma Ms; off the imaginary axis, so that a mode of zero frequency is no pole
@@ -31,17 +29,11 @@ class Linearisation:
     def __init__(self, equation: Equation, state: State, tick: Callable[[], None]) -> None:
         """`tick` is called at each of SLEPc's iterations, and may raise to end the search."""
         self._failure: BaseException | None = None
-        self._equation, self._nodes, self._state, self._tick = equation, equation.nodes, state, tick
+        self._nodes, self._tick = equation.nodes, tick
         magnet = self._magnet = equation.magnet
-        self._frames = Frames(magnet.free)
-        self._frames.follow(state.m)
-        h = equation.field(state.m, StepTime(state.t), equation.zeros())
-        self._along = np.where(magnet.free, np.vecdot(state.m[: len(h)], h), magnet.largest_Ms)
-        self._gamma = np.ones(len(h)) if magnet.is_reduced else magnet.gamma
+        self._hessian = Hessian(equation, state.m, state.t)
+        self._gamma = np.ones_like(magnet.gamma) if magnet.is_reduced else magnet.gamma
         self._shift = _SHIFT * magnet.largest_Ms * global_max(equation.comm, self._gamma)
-        self._preconditioner = ExchangePreconditioner(equation)
-        self._preconditioner.prepare(3 / magnet.largest_Ms)
-        self._local = self._nodes.vectors()
 
         matrix = shell_matrix(self._nodes, self._shifted)
         self._inner = Krylov(matrix, "llg_modes_inner_", _TOLERANCE / 30, max_it=4000)
@@ -50,7 +42,7 @@ class Linearisation:
         ksp.setGMRESRestart(200)
         ksp.setPCSide(PETSc.PC.Side.RIGHT)
         ksp.getPC().setType("python")
-        ksp.getPC().setPythonContext(Shell(self._precondition))
+        ksp.getPC().setPythonContext(Shell(self._hessian.precondition))
         ksp.setFromOptions()
         self._solution, self._source = matrix.createVecs()
 
@@ -103,7 +95,7 @@ class Linearisation:
         solver.setDeflationSpace([vector.copy() for vector in known])
         start = self._source.duplicate()
         pattern = normal_vectors(self._nodes.ids, seed=3, draw=len(known))
-        self._precondition(pattern[:, 0] + 1j * pattern[:, 1], start.array.view(complex))
+        self._hessian.precondition(pattern[:, 0] + 1j * pattern[:, 1], start.array.view(complex))
         solver.setInitialSpace(start)
         solver.setFromOptions()
         # Options may choose the method, but not the question or a worse answer.
@@ -145,26 +137,7 @@ class Linearisation:
     def _shifted(self, z: Complexes, out: Complexes) -> None:
         out[:] = self._hessian(z) + 1j * self._shift / self._gamma * z
 
-    def _hessian(self, z: Complexes) -> Complexes:
-        """K z. Fields that are not linear in m are differenced about the state."""
-        equation, when, m = self._equation, StepTime(self._state.t), self._state.m
-        change = self._frames.to_space(z, self._local)
-        self._nodes.update_ghosts(change)
-        h = equation.evaluate(equation.lagged, change, when)
-        equation.operator.apply(change, h, add=True)
-        if equation.explicit and (size := 1e5 * global_max(equation.comm, np.abs(change))) > 0:
-            ahead, behind = (
-                equation.evaluate(equation.explicit, m + change / s, when) for s in (size, -size)
-            )
-            h += (ahead - behind) * (size / 2)
-        return self._along * z - self._frames.to_plane(h, np.empty_like(z))
-
-    def _precondition(self, z: Complexes, out: Complexes) -> None:
-        self._preconditioner.apply_in_plane(self._frames, z, out)
-
     def _in_space(self, coordinates: Complexes) -> Complexes:
-        real, imag = (
-            self._frames.to_space(part.copy().view(complex), self._equation.zeros())
-            for part in (coordinates.real, coordinates.imag)
-        )
+        parts = coordinates.real, coordinates.imag
+        real, imag = (self._hessian.to_space(part.copy().view(complex)) for part in parts)
         return real + 1j * imag

@@ -62,8 +62,8 @@ class Minimiser:
         magnet = equation.magnet
         self._free = magnet.free
         self._shares = magnet.shares
-        self._preconditioner = ExchangePreconditioner(equation)
-        self._preconditioner.prepare(1 / (_SOFTNESS * magnet.largest_Ms))
+        self.preconditioner = ExchangePreconditioner(equation)
+        self.preconditioner.prepare(1 / (_SOFTNESS * magnet.largest_Ms))
         self._h, self._smoothed = equation.zeros(), self._nodes.vectors()
         self._iterations = 0
 
@@ -78,7 +78,7 @@ class Minimiser:
         for attempt in range(100):
             if torque > self.tol and not stalled:
                 break
-            trial = State(self._nudged(state.m, attempt), state.t)
+            trial = State(self.nudged(state.m, attempt), state.t)
             outcome = self._descend(trial, watch, home=state.m)
             trial_energy, _ = self._energy(trial)
             moved = global_max(self._nodes.comm, np.abs(trial.m - state.m))
@@ -120,7 +120,11 @@ class Minimiser:
                 and global_max(self._nodes.comm, np.abs(state.m - home)) < _NUDGE / 50
             ):
                 break
-            if self._iterations >= limit or not math.isfinite(torque):
+            if (
+                self._iterations >= limit
+                or not math.isfinite(torque)
+                or self._has_gone_far(state.m)
+            ):
                 break
             watch(torque)
             if torque < 0.9 * lowest_torque:
@@ -132,25 +136,28 @@ class Minimiser:
                 lowest_energy, lowest_torque, last_gain = energy, torque, self._iterations
             step = self._direction(state.m, force, pairs, scale)
             step *= min(1, _LARGEST_TURN / global_max(self._nodes.comm, np.abs(step)))
-            slope = self._dot(force, step)
+            slope = self.dot(force, step)
             for _ in range(10):
                 m = self._moved(state.m, step)
                 new_force, torque = self._force(m, state.t)
-                new_slope = self._dot(new_force, step)
+                new_slope = self.dot(new_force, step)
                 if new_slope > -0.9 * slope:  # by the trapezoidal rule, the energy fell
                     break
                 shrink = max(slope / (slope - new_slope), 0.05)
                 step, slope = shrink * step, shrink * slope
-            change = self._across(m, force - new_force)
-            step = self._across(m, step)
-            if (curvature := self._dot(step, change)) > 0:
+            change = self.across(m, force - new_force)
+            step = self.across(m, step)
+            if (curvature := self.dot(step, change)) > 0:
                 pairs.append((step, change, curvature))
-                scale = curvature / self._dot(change, self._precondition(change))
+                scale = curvature / self.dot(change, self._precondition(change))
             else:  # on a ridge the past is no guide, and longer steps leave it sooner
                 pairs.clear()
                 scale *= 4
             state.m[:], force = m, new_force
         return torque, False
+
+    def _has_gone_far(self, m: Floats) -> bool:
+        return False
 
     def _direction(
         self, m: Floats, force: Floats, pairs: deque[tuple[Floats, Floats, float]], scale: float
@@ -158,16 +165,16 @@ class Minimiser:
         """The two-loop recursion of Nocedal (1980)."""
         rest, weights = force.copy(), []
         for step, change, curvature in reversed(pairs):
-            weights.append(self._dot(step, rest) / curvature)
+            weights.append(self.dot(step, rest) / curvature)
             rest -= weights[-1] * change
-        direction = scale * self._across(m, self._precondition(self._across(m, rest)))
+        direction = scale * self.across(m, self._precondition(self.across(m, rest)))
         for step, change, curvature in pairs:
-            direction += (weights.pop() - self._dot(change, direction) / curvature) * step
-        return self._across(m, direction)
+            direction += (weights.pop() - self.dot(change, direction) / curvature) * step
+        return self.across(m, direction)
 
     def _force(self, m: Floats, t: float) -> tuple[Floats, float]:
         self._iterations += 1
-        force = self._across(m, self.equation.field(m, StepTime(t), self._h))
+        force = self.across(m, self.equation.field(m, StepTime(t), self._h))
         return force, math.sqrt(global_max(self._nodes.comm, np.einsum("na,na->n", force, force)))
 
     def _energy(self, state: State) -> tuple[float, float]:
@@ -178,12 +185,12 @@ class Minimiser:
         energy, scale = global_sum(self._nodes.comm, [sum(shares), natural]).tolist()
         return energy, scale
 
-    def _nudged(self, m: Floats, attempt: int) -> Floats:
+    def nudged(self, m: Floats, attempt: int) -> Floats:
         """Turn m a little, both as a whole and in a smooth random pattern."""
         pattern = self._precondition(normal_vectors(self._nodes.ids, seed=1, draw=attempt))
         pattern /= global_max(self._nodes.comm, np.abs(pattern))
         whole = normal_vectors(np.zeros(1, dtype=int), seed=2, draw=attempt)
-        return self._moved(m, self._across(m, _NUDGE * (pattern + whole / np.abs(whole).max()) / 2))
+        return self._moved(m, self.across(m, _NUDGE * (pattern + whole / np.abs(whole).max()) / 2))
 
     def _moved(self, m: Floats, step: Floats) -> Floats:
         new = self._nodes.vectors()
@@ -192,15 +199,15 @@ class Minimiser:
         return new
 
     def _precondition(self, vectors: Floats) -> Floats:
-        self._preconditioner.apply(vectors, self._smoothed)
+        self.preconditioner.apply(vectors, self._smoothed)
         return self._smoothed[: len(vectors)].copy()
 
-    def _across(self, m: Floats, vectors: Floats) -> Floats:
+    def across(self, m: Floats, vectors: Floats) -> Floats:
         out = np.empty_like(vectors)
         _tangent_parts(m.ravel(), self._free, vectors.ravel(), out.ravel())
         return out
 
-    def _dot(self, a: Floats, b: Floats) -> float:
+    def dot(self, a: Floats, b: Floats) -> float:
         return float(global_sum(self._nodes.comm, weighted_dot(self._shares, a.ravel(), b.ravel())))
 
 

@@ -52,6 +52,10 @@ class Field(ABC):
     def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
         """Add the field at the owned nodes to h. The ghosts of m are up to date."""
 
+    def deviation(self, when: StepTime) -> Floats | float:
+        """Of noise: each component's standard deviation over a step, at the owned nodes."""
+        return 0.0
+
     def warn_of_slips(self, times: Sequence[float]) -> None:  # noqa: B027
         """Warn if what drives it at some times is not plausible. Collective."""
 
@@ -84,6 +88,7 @@ class Term(ABC):
 
     name: str
     has_energy = True
+    is_noise = False
     is_costly = False  # to set up
     corrected_in = (0, 0, 0)  # the last release that changed its energy, which checkpoints compare
 

@@ -15,8 +15,9 @@ from .base import Field, StepTime, Term, read_only_term
 @read_only_term
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Thermal(Term):
-    """Brown's thermal field, in Stratonovich's sense. It needs a stepper with a fixed step.
+    """Brown's thermal field, in Stratonovich's sense.
 
+    Steps are then fixed. If the stepper has no `dt`, a safe one is chosen and printed.
     Over a step dt, each component at node i has the variance
     `2 alpha kB T / (gamma mu0 dt integral(Ms phi_i))`. For a reduced magnet kB is 1.
 
@@ -33,6 +34,7 @@ class Thermal(Term):
     seed: int
     name: str = "thermal"
     has_energy = False
+    is_noise = True
 
     def __post_init__(self) -> None:
         checks.whole("seed", self.seed, least=0)
@@ -61,5 +63,8 @@ class _Noise(Field):
         if when != self._drawn_for:
             self._drawn_for = when
             self._h = normal_vectors(self.nodes.ids, self._seed, when.step)
-            self._h *= np.sqrt(self._power_per_kelvin * self.drives[0].at(when.t) / when.dt)
+            self._h *= self.deviation(when)[:, None]
         h += self._h
+
+    def deviation(self, when: StepTime) -> Floats:
+        return np.sqrt(self._power_per_kelvin * self.drives[0].at(when.t) / when.dt)[:, 0]

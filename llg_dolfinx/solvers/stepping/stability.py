@@ -1,16 +1,20 @@
 """The longest stable step, from the equation linearised about a uniform state."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from ...common.arrays import Complexes
+from ...common.errors import InputError
 from ...common.parallel import global_max, global_min, global_sum
 from ...kernels.random import normal_vectors
+from ...terms.base import StepTime
 from ..equation import Equation
 
 _LANCZOS_STEPS = 40
 _DAMPING_ERROR = 0.1
+_LARGEST_KICK, _LARGEST_TURN = 0.07, 0.1  # of any node in a step, in radians; noise along one axis
 
 type Amplification = Callable[[Complexes], Complexes]
 
@@ -45,6 +49,26 @@ def thermal_step(equation: Equation, turn: float, added_damping: float) -> float
         turn = min(turn, _DAMPING_ERROR * least / added_damping) if least else turn
     fastest = _fastest_rate(equation)
     return turn / fastest if fastest else np.inf
+
+
+def noisy_step(equation: Equation, longest: float) -> float:
+    """A round step in which neither the noise nor any explicit field turns a node far.
+
+    It depends on neither the state nor the time, so a resumed run takes the same.
+    """
+    if not longest > 0:
+        raise InputError("no step is stable for thermal noise at this theta; use theta=0.5")
+    comm, nodes, rates = equation.comm, equation.nodes, equation.magnet.rates
+    rough = normal_vectors(nodes.ids, seed=6)
+    rough = nodes.with_ghosts(rough / np.linalg.norm(rough, axis=1, keepdims=True))
+    when, fields = StepTime(0.0, longest), equation.explicit
+    kick = longest * global_max(comm, rates * sum(field.deviation(when) for field in fields))
+    h = equation.evaluate([field for field in fields if not field.is_noise], rough, when)
+    turn = longest * global_max(comm, rates * np.linalg.norm(h, axis=1))
+    turn += longest * explicit_rate(equation)
+    dt = longest / max(1, (kick / _LARGEST_KICK) ** 2, turn / _LARGEST_TURN)
+    power = math.floor(math.log10(dt) + 1e-9)
+    return max(step for digit in (1, 2, 5) if (step := float(f"{digit}e{power}")) < 1.001 * dt)
 
 
 def explicit_rate(equation: Equation) -> float:

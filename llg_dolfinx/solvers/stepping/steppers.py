@@ -1,19 +1,20 @@
 """The steppers that a user chooses from."""
 
+import sys
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cache
 
 from ...common import checks
 from ...common.arrays import Complexes
-from ...common.errors import InputError
-from ...common.parallel import global_any, warn
+from ...common.parallel import global_any, tell, warn
 from ...common.read_only import read_only
 from ..equation import Equation
 from .adaptive import AdaptiveSteps
 from .control import Control, FixedSteps
 from .rosenbrock import Rosenbrock, has_stiff_cells
 from .schemes import ExplicitProjection, ImplicitProjection, Midpoint, Scheme
-from .stability import explicit_rate, stable_step, thermal_step
+from .stability import explicit_rate, noisy_step, stable_step, thermal_step
 
 _FIXED_STEP_RTOL = 1e-10
 _LARGEST_TURN = 0.5
@@ -24,6 +25,12 @@ _read_only_stepper = read_only("assign sim.stepper a new stepper with that {name
 def _is_warm(equation: Equation) -> bool:
     drives = [drive for field in equation.fields if field.is_noise for drive in field.drives]
     return global_any(equation.comm, any(each.varying or each.at(0).any() for each in drives))
+
+
+@cache
+def _announce(rank: int, dt: float) -> None:
+    if rank == 0:
+        tell(f"Thermal noise needs a fixed step; dt = {dt:g} was chosen.", sys.stderr)
 
 
 class Stepper(ABC):
@@ -111,7 +118,8 @@ class PredictorCorrector(Stepper):
         theta: How implicit the predictor is, from 0 to 1. Only at 1/2 is any step stable.
         dt: A fixed step, in seconds. Without it, steps are adaptive, and the predictor also takes
             the field along m implicitly, which keeps long steps accurate. On slivers and thin
-            cells the corrector is implicit too.
+            cells the corrector is implicit too. With thermal noise a safe fixed step is chosen
+            instead, and printed.
         tol: For adaptive steps, the error allowed in each, as a fraction of the change in m that
             it makes; both are root-mean-square over the magnet. The error in the mean of m
             is held to a twentieth of this.
@@ -139,12 +147,12 @@ class PredictorCorrector(Stepper):
         if self.dt is not None:
             scheme = Midpoint(equation, self.theta, _FIXED_STEP_RTOL)
             return self._fixed_steps(scheme, float(self.dt))
-        if any(field.is_noise for field in equation.fields):
-            raise InputError(
-                "thermal noise needs a fixed step; give stepper=PredictorCorrector(dt=...), "
-                "with dt of 1e-13 s or less"
-            )
         pulse = self.shortest_pulse or (1e-3 if equation.magnet.is_reduced else 1e-13)
+        if any(field.is_noise for field in equation.fields):
+            stable = stable_step(equation, self.amplification)
+            dt = noisy_step(equation, min(pulse, self._thermal(equation) / 2, stable / 2))
+            _announce(equation.comm.rank, dt)
+            return self._fixed_steps(Midpoint(equation, self.theta, _FIXED_STEP_RTOL), dt)
         if self.theta == 0.5 and has_stiff_cells(equation):
             tol = self.tol / 2  # for the same error in the end
             return AdaptiveSteps(Rosenbrock(equation, _SOLVER_SHARE * tol / 2), tol, pulse)

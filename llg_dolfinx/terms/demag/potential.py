@@ -6,6 +6,9 @@ A is the stiffness matrix with no boundary condition, and W the hypersingular op
 surface. Both depend on the body's shape alone, so they are kept with its mesh.
 """
 
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
@@ -33,14 +36,37 @@ _ROUGHNESS = 0.3  # of a potential, in cell widths
 _BLOCK_SHARE, _QUADRATURE_SHARE = 0.015, 0.7
 # An iteration's error is not a gradient, so it must stay far below the torque that relax aims at.
 _SOLVER_SHARE, _LOOSEST_SOLVE = 1e-3, 1e-8
+_last: list[dict[bytes, "Potential"]] = []
 
 
 def potential_of(body: Body, tol: float) -> "Potential":
     """Made once for each mesh, set of magnetic cells and tolerance. Collective."""
     cache, key = body.spaces.cache, (Potential, tol)
     if key not in cache:
-        cache[key] = Potential(body.joined(), tol)
+        cache[key] = _made(body.joined(), tol)
     return cache[key]
+
+
+@contextmanager
+def shared_between_meshes() -> Iterator[None]:
+    """Within the block, the last potential also serves an equal mesh on the same single rank."""
+    _last.append({})
+    try:
+        yield
+    finally:
+        _last.pop()
+
+
+def _made(body: Body, tol: float) -> "Potential":
+    if not _last or body.comm.size > 1:
+        return Potential(body, tol)
+    arrays = body.nodes.x, body.nodes.ids, body.cell_nodes, np.array(tol)
+    if (key := hashlib.sha256(b"".join(each.tobytes() for each in arrays)).digest()) not in _last[
+        -1
+    ]:
+        _last[-1].clear()
+        _last[-1][key] = Potential(body, tol)
+    return _last[-1][key]
 
 
 class Potential:

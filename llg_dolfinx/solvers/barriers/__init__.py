@@ -1,0 +1,1 @@
+"""Least-energy paths between minima, their saddles, and the rate at which those are crossed."""
