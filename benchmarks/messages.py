@@ -26,7 +26,7 @@ def measure():
             sim.step()
     log, nodes = event.getPerfInfo(), sim.magnet._nodal.body.nodes
     # PETSc's log counts the messages between neighbours, the package's own included.
-    reducing = parallel.total.__code__, parallel.largest.__code__
+    reducing = parallel.global_sum.__code__, parallel.global_max.__code__
     reductions = sum(entry.callcount for entry in profile.getstats() if entry.code in reducing)
     potential = sim._system.model.equation().lagged[0].potential
     own = {

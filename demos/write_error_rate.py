@@ -7,14 +7,14 @@ from scipy.stats import binomtest
 
 import llg_dolfinx as llg
 
-CURRENTS = 1.6e11, 1.9e11, 2.2e11, 2.5e11, 2.8e11  # A/m^2
+CURRENTS = 0.6e11, 1.0e11, 1.4e11, 1.8e11, 2.2e11  # A/m^2
 
 
 def fails(trial, comm):
     J, seed = trial
     sim = cell(16, cell_size=4, comm=comm)
     sim.add(llg.Thermal(T=300, seed=seed))
-    sim.stepper = llg.PredictorCorrector(dt=2e-13)
+    sim.stepper = llg.PredictorCorrector(dt=1.5e-13)
     sim.run(2e-10)
     sim.add(llg.Slonczewski(J=J, p=(0, 0, -1), P=0.6, thickness=THICKNESS))
     sim.run(4e-10, stop=lambda sim: sim.average()[2] < -0.5)

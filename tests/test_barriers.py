@@ -127,15 +127,16 @@ def test_sparse_and_sampled_determinants_agree_with_a_dense_one(stray, monkeypat
 @pytest.mark.validation
 @pytest.mark.serial
 def test_the_lifetime_agrees_with_a_counted_one():
-    """200 copies of a particle of 12 nodes, at a barrier of 6 kB T, with two equal saddles."""
+    """300 copies of a particle of 12 nodes, at a barrier of 6 kB T, with two equal saddles."""
     one, terms = (
         llg.mesh.box((12, 6, 6), cell_size=6, unit=NM),
         [easy(2e5, X), easy(-2e5, Z, "hard")],
     )
-    path = relaxed(one, *terms, m0=X, alpha=1).barrier(to=-X)
-    T, data, copies, duration = path.height / (6 * BOLTZMANN), to_data(one), 200, 6e-8
+    path = relaxed(one, *terms, m0=X, alpha=1, A=4e-11).barrier(to=-X)
+    T, data, copies, duration = path.height / (6 * BOLTZMANN), to_data(one), 300, 1e-8
     row = [MeshData(data.points + 20 * i * Y, data.cells, data.regions) for i in range(copies)]
-    sim = relaxed(from_data(WORLD, MeshData.joined(row), NM, ""), *terms, m0=X, alpha=1)
+    sim = relaxed(from_data(WORLD, MeshData.joined(row), NM, ""), *terms, m0=X, alpha=1, A=4e-11)
+    sim.stepper = llg.PredictorCorrector(dt=5e-14)
     sim.add(llg.Thermal(T=T, seed=1))
     body = sim.magnet._nodal.body
     particle, sides, flips = (body.nodes.x[:, 1] // 20).astype(int), np.ones(copies), 0

@@ -143,7 +143,8 @@ class Model:
 
     def watch_angles(self, m: Floats, at_rest: bool) -> None:
         """Warn, once, of a state that the mesh does not resolve. Collective."""
-        if "angle" not in self._warned and not self.nodal.is_reduced:
+        is_warm = any(field.is_noise for field in self.fields())  # noise is rough on any mesh
+        if "angle" not in self._warned and not (self.nodal.is_reduced or is_warm):
             angle = resolution.largest_angle(self.equation(), m)
             if angle.radians > (resolution.AT_REST if at_rest else resolution.IN_MOTION):
                 self._warn_once("angle", angle.warning())
