@@ -1,5 +1,6 @@
 """Many independent simulations, dealt out to the ranks."""
 
+import hashlib
 import os
 import pickle
 import re
@@ -82,13 +83,14 @@ def ensemble[T, R](
 def _member[T](job: Callable[[T, Comm], Any], given: T, folder: Path | None) -> bytes:
     """Its result or its exception, pickled."""
     try:
+        label = folder and _label(given)  # before the job can change it
         if folder:
             folder.mkdir(exist_ok=True)
             (folder / _FAILURE).unlink(missing_ok=True)
         with chdir(folder or Path.cwd()):
             result = pickle.dumps(job(given, MPI.COMM_SELF))
         if folder:
-            replace_with(folder / _RESULT, pickle.dumps((_label(given), result)))
+            replace_with(folder / _RESULT, pickle.dumps((label, result)))
         return result
     except Exception as error:
         try:
@@ -109,21 +111,30 @@ def _kept(root: Path, inputs: list[Any], stack: ExitStack) -> dict[int, bytes]:
             f"another job is running in {root}; wait, or give another folder"
         ) from None
     results = {}
-    for index, given in enumerate(inputs):
+    for index, now in enumerate(map(_label, inputs)):
         if (path := root / f"{index:06}" / _RESULT).exists():
             try:
                 label, results[index] = pickle.loads(path.read_bytes())
             except Exception:
                 raise InputError(f"{path} is damaged; delete it to run that member again") from None
-            if label != _label(given):
+            if label != now:
                 raise InputError(
                     f"{path} is the result of {label[:80]}, but input {index} is now "
-                    f"{_label(given)[:80]}; add new inputs at the end, or give another folder"
+                    f"{now[:80]}; add new inputs at the end, or give another folder"
                 )
     return results
 
 
 def _label(given: object) -> str:
-    """Its text in full, without the addresses that differ from run to run."""
+    """Its text in full; or if that is only an address, which tells nothing, a hash of its state."""
     with np.printoptions(threshold=sys.maxsize, floatmode="unique"):
-        return re.sub(r" at 0x[0-9a-f]+", "", repr(given))
+        text, addresses = re.subn(r" at 0x[0-9a-fA-F]+", "", repr(given))
+    try:
+        return (
+            f"{text} {hashlib.sha256(pickle.dumps(given)).hexdigest()[:12]}" if addresses else text
+        )
+    except (pickle.PicklingError, AttributeError, TypeError):
+        raise InputError(
+            f"the input {text[:80]} cannot be pickled, so a kept result could not be told from "
+            "another's; give plain values, or no folder"
+        ) from None

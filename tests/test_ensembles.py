@@ -141,3 +141,15 @@ def test_without_dt_a_thermal_run_says_which_step_it_takes(cell_size, T, capfd):
     assert WORLD.rank or f"dt = {sim.t:g} was chosen" in capfd.readouterr().err
     assert (sim.t == 1e-13) == (cell_size == 5)
     assert sim.max_angle() < 0.4
+
+
+def test_inputs_are_known_by_their_state_before_the_job(folder):
+    def job(random, comm):
+        return random.integers(1000)
+
+    first = llg.ensemble(job, np.random.default_rng(1).spawn(2), folder=folder)
+    assert llg.ensemble(job, np.random.default_rng(1).spawn(2), folder=folder) == first
+    with pytest.raises(llg.InputError, match="input 0 is now Generator"):
+        llg.ensemble(job, np.random.default_rng(2).spawn(2), folder=folder)
+    with pytest.raises(llg.InputError, match="cannot be pickled"):
+        llg.ensemble(job, [lambda: 1], folder=folder)

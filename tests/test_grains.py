@@ -287,3 +287,15 @@ def test_magnetoelastic_energy_and_the_third_cubic_constant(seed):
     assert energies["cubic_anisotropy"] / 8e-27 == pytest.approx(
         1e5 * along**4 @ np.roll(along, 1) ** 4
     )
+
+
+def test_a_pinned_region_keeps_the_default_at_its_surface():
+    magnet = llg.Magnet(many_grains(2), Ms=MS, alpha=1, pinned=1)
+    assert llg.Simulation(magnet, [], m0={2: X, "default": Z}).average(1) == pytest.approx(Z)
+
+
+def test_many_live_polarisers_by_id():
+    magnet = llg.Magnet(many_grains(12), Ms=MS, alpha=1, separate=True)
+    p = {id_: id_ + 1 for id_ in range(1, 12)} | {12: 11}
+    torque = llg.Slonczewski(J=1e11, p=p, P=0.5, thickness=1)
+    assert llg.Simulation(magnet, [torque], m0=Z).max_torque() == 0

@@ -200,3 +200,11 @@ def test_a_soft_corner_needs_a_fifth_of_the_nodes():
     assert field == pytest.approx(limit, rel=0.02)
     assert abs(fields[1] / limit - 1) > 0.02  # so an even mesh needs more nodes than this one
     assert count < nodes[1] / 5
+
+
+def test_a_reduced_magnet_is_refined_below_its_exchange_length():
+    square = llg.Magnet.reduced(llg.mesh.rectangle((1, 1), cell_size=0.08, unit=1), alpha=1)
+    helix = lambda x: (np.cos(20 * x[0]), np.sin(20 * x[0]), 0 * x[0])  # noqa: E731
+    sim = llg.Simulation(square, [llg.Exchange(A=0.5)], m0=helix)
+    sim.refine(max_angle=0.5)
+    assert sim.max_angle() <= 0.5

@@ -217,7 +217,7 @@ def _changes(then: Any, now: Any, place: str = "") -> Iterator[str]:
             yield from _changes(
                 stage, now[number] if number < len(now) else None, f"stage {number + 1}"
             )
-    elif then != now and not place.endswith("max_iterations"):
+    elif then != now and not place.endswith(("max_iterations", "max_cells")):
         was, is_ = ("absent" if value is None else json.dumps(value) for value in (then, now))
         yield f"{place} was {was} and is {is_}"
 

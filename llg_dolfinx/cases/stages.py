@@ -70,6 +70,8 @@ def _plan(
 ) -> verbs.Plan[Any]:
     """Turn the keys that only case files have into the verb's own arguments."""
     arguments = dict(step.arguments)
+    if step.save and (step.verb == "barrier" or not takes_outputs(step.verb)):
+        raise InputError(f"{step.verb} stages leave m alone; move save to another stage")
     if "time" in arguments:
         resumed = sim._system.stages.open
         arguments["until"] = (resumed.start if resumed else sim.t) + arguments.pop("time")
@@ -92,10 +94,6 @@ def _plan(
             outputs.append(_Saved(folder / step.save, step.save_cell_size))
         checkpoint.every = arguments.pop("checkpoint_every", None)
         arguments["outputs"] = [*outputs, checkpoint]
-    elif step.save:
-        raise InputError(
-            f"{step.verb} stages write no state, and leave m alone; move save to another stage"
-        )
     return verbs.plan(sim, step.verb, **arguments)
 
 

@@ -13,7 +13,7 @@ from ..common.simplices import barycentric
 from ..fem.body import Body
 from ..formats.data import MeshData
 from ..mesh.bisection import bisected, cell_edges
-from ..mesh.core import cells_of, finer, to_data
+from ..mesh.core import bounds, cells_of, finer, to_data
 from ..solvers.resolution import lengths
 from .system import System
 
@@ -52,6 +52,7 @@ class Refiner:
         self._system, self._max_cells = system, checks.positive("max_cells", max_cells)
         self._angle = checks.between("max_angle, in radians,", max_angle, 1e-3, math.pi)
         mesh = system.model.nodal.mesh
+        self._extent = np.ptp(bounds(mesh.comm, mesh.dolfinx.geometry.x), axis=0).max()
         self._coarser = *mesh.coarser, mesh.dolfinx  # no term can refer to the meshes in between
 
     def refine(self, states: list[Floats]) -> bool:
@@ -77,6 +78,8 @@ class Refiner:
         model = self._system.model
         magnet, body = model.nodal, model.nodal.body
         shortest = np.min(list(lengths(magnet, model.fields()).values()), axis=0) / body.mesh.unit
+        if magnet.is_reduced:  # whose lengths need not mean anything
+            shortest = np.minimum(shortest, self._extent / 100)
         shortest[cells_of(body.mesh, magnet.pinned)[body.cells]] = np.inf
         m = np.stack([each[body.cell_nodes] for each in states], axis=1)
         cells = _Cells(body.corners(), m, _SHORTEST * self._angle * shortest)

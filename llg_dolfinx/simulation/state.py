@@ -12,9 +12,11 @@ from ..common.errors import InputError
 from ..common.parallel import together
 from ..common.simplices import position
 from ..fem.body import Body
+from ..fem.by_region import DEFAULT
 from ..fem.coefficients import Vector, at_nodes
 from ..fem.nodal_magnet import NodalMagnet
 from ..fem.transfer import StoredState
+from ..mesh.core import region_id
 from ..solvers.equation import State
 
 type InitialState = Vector | StoredState | str | os.PathLike[str]
@@ -83,6 +85,17 @@ class LiveState(State):
         self.publish()
 
 
+def _pinned_last(magnet: NodalMagnet, value: Mapping[Any, Any]) -> dict[Any, Any]:
+    mesh, ordered = magnet.mesh, dict(value)
+    keys = {mesh._ids.get(key): key for key in value}
+    for id_ in (region_id(mesh, region) for region in magnet.pinned):
+        if id_ in keys:
+            ordered[keys[id_]] = ordered.pop(keys[id_])
+        elif DEFAULT in value and DEFAULT not in mesh.regions:
+            ordered[id_] = value[DEFAULT]
+    return ordered
+
+
 def unit_vectors(magnet: NodalMagnet, name: str, value: InitialState) -> Floats:
     """Whatever a user may give as a state, at the local nodes. Collective."""
     body = magnet.body
@@ -92,8 +105,7 @@ def unit_vectors(magnet: NodalMagnet, name: str, value: InitialState) -> Floats:
         vectors = body.nodes.with_ghosts(value.on(body))
     else:
         if isinstance(value, Mapping):  # where regions meet, a pinned one keeps its own value
-            pinned = [str(region) for region in magnet.pinned]
-            value = dict(sorted(value.items(), key=lambda item: str(item[0]) in pinned))
+            value = _pinned_last(magnet, value)
         vectors = at_nodes(body, name, value, (3,))
     largest_part = np.abs(vectors).max(axis=1, keepdims=True)
     with together(body.comm):

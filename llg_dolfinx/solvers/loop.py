@@ -67,6 +67,8 @@ class Loop:
     def BH_max(self, N: float | None = None) -> float | None:
         """Return the largest energy product `-B H` of the corrected loop, in J/m^3, or None.
 
+        Like `M`, it is that of the magnetic volume alone. Non-magnetic regions do not dilute it.
+
         Args:
             N: The demagnetising factor along the axis; by default its own.
         """

@@ -23,6 +23,8 @@ type Polariser = Vector | Region | Mapping[Region, Vector | Region]
 def fixed_directions(body: Body, p: Polariser) -> Floats:
     """A unit vector on each magnetic cell, or zero where p is live. Collective."""
 
+    p = _by_name(p)
+
     def fixed(part: Any) -> Any:
         return (1, 0, 0) if _is_region(body, part) else part
 
@@ -35,6 +37,7 @@ def fixed_directions(body: Body, p: Polariser) -> Floats:
 
 def live_polariser(body: Body, p: Polariser, carries: Flags) -> "LivePolariser | None":
     """For the cells that carry a current. No layer is its own polariser. Collective."""
+    p = _by_name(p)
     layers = [
         (region, part, chosen)
         for _, cells, part in pieces(body, "p", p)
@@ -46,10 +49,15 @@ def live_polariser(body: Body, p: Polariser, carries: Flags) -> "LivePolariser |
     return LivePolariser(body, layers) if layers else None
 
 
+def _by_name(p: Any) -> Any:
+    """With ids as text, or many of them would be taken for a table of numbers."""
+    if isinstance(p, Mapping):
+        return {key: _by_name(part) for key, part in p.items()}
+    return str(p) if isinstance(p, int | np.integer) else p
+
+
 def _is_region(body: Body, part: Any) -> bool:
-    if isinstance(part, str):
-        return part in body.mesh.regions or not is_file(part)
-    return isinstance(part, int | np.integer)
+    return isinstance(part, str) and (part in body.mesh.regions or not is_file(part))
 
 
 class LivePolariser:

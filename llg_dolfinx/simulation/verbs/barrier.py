@@ -62,9 +62,8 @@ def barrier(
     refuse_over("LLG_MAX_FIELDS", min(count, 1e300), "this path has {} images", "take fewer")
     if isinstance(via, str) or not isinstance(via, Sequence):
         raise InputError(f"via is {repr(via)[:80]}; give a list of states")
-    *stations, end = (
-        _state(system, name, each) for name, each in [*(("via", v) for v in via), ("to", to)]
-    )
+    given = [*(("via", each) for each in via), ("to", to)]
+    states = [unit_vectors(system.model.nodal, name, each) for name, each in given]
 
     def work(context: Context) -> EnergyPath:
         equation, stage, nodes = (
@@ -76,6 +75,7 @@ def barrier(
         if "images" in stage.nodal:
             chain = [nodes.with_ghosts(m) for m in stage.nodal["images"].swapaxes(0, 1)]
         else:
+            *stations, end = _with_pinned_nodes(system, states)
             first, last = _minima(landscape, system.state.m, end)
             chain = first_path(landscape, [first, *stations, last], count)
         string = String(landscape, chain, stage.progress.get("anchors", [0, len(chain) - 1]))
@@ -88,16 +88,14 @@ def barrier(
     return Plan(work, _record, outputs)
 
 
-def _state(system: System, name: str, value: InitialState) -> Floats:
+def _with_pinned_nodes(system: System, states: list[Floats]) -> list[Floats]:
     magnet, present = system.model.nodal, system.state.m
-    m, pinned = unit_vectors(magnet, name, value), np.flatnonzero(~magnet.free)
-    if name == "to" and global_any(system.comm, np.abs(m - present)[pinned] > 1e-6):
+    is_pinned = magnet.body.nodes.with_ghosts(1.0 * ~magnet.free)[:, None] > 0
+    if global_any(system.comm, is_pinned & (np.abs(states[-1] - present) > 1e-6)):
         raise InputError(
-            "to differs from the present state on pinned nodes; give it the same m there"
+            "to differs from the present state on pinned nodes; give it the same there"
         )
-    m[pinned] = present[pinned]
-    magnet.body.nodes.update_ghosts(m)
-    return m
+    return [np.where(is_pinned, present, m) for m in states]
 
 
 def _minima(landscape: Landscape, start: Floats, end: Floats) -> tuple[Floats, Floats]:
