@@ -46,6 +46,7 @@ def prefactor():
 
 def ensemble():
     trials, world = [(1.6e11, seed) for seed in range(4)], MPI.COMM_WORLD
+    llg.ensemble(fails, [])  # all ranks must load the libraries together
     contenders = {
         "one": lambda: on_root(world, lambda: llg.ensemble(fails, trials, comm=MPI.COMM_SELF)),
         "two": lambda: llg.ensemble(fails, trials),

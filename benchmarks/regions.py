@@ -1,10 +1,11 @@
 """What interface coupling adds to a step, and what thousands of regions add to a few."""
 
-import dolfinx
 import numpy as np
 from harness import interleaved, publish
 
 import llg_dolfinx as llg
+from llg_dolfinx.formats.data import MeshData
+from llg_dolfinx.mesh.core import from_data, to_data
 
 STEPS, DT = 20, 1e-13
 
@@ -24,15 +25,13 @@ def layers(spacer, **coupling):
 
 def grains(count):
     """A whole short job on a cube of count^3 grains: the set-up, some steps, and the means."""
-    domain = llg.mesh.box((32, 32, 32), cell_size=1, unit=1e-9).dolfinx
-    centres = domain.geometry.x[domain.geometry.dofmaps[0]].mean(axis=1)
-    ids = 1 + np.ravel_multi_index((centres * count // 32).astype(int).T, 3 * (count,))
-    tags = dolfinx.mesh.meshtags(
-        domain, 3, np.arange(len(ids), dtype=np.int32), ids.astype(np.int32)
-    )
+    cube = llg.mesh.box((32, 32, 32), cell_size=1, unit=1e-9)
+    data = to_data(cube)
+    places = (data.points[data.cells].mean(axis=1) * count // 32).astype(int)
+    data = MeshData(data.points, data.cells, 1 + np.ravel_multi_index(places.T, 3 * (count,)))
 
     def job():
-        mesh = llg.mesh.from_dolfinx(domain, tags, unit=1e-9)
+        mesh = from_data(cube.comm, data, 1e-9, "")
         magnet = llg.Magnet(mesh, Ms={id_: 8e5 + id_ for id_ in mesh.regions}, alpha=0.1)
         terms = [llg.Exchange(A=1.3e-11), llg.UniaxialAnisotropy(K=1e5, axis=mesh.random_axes())]
         sim = llg.Simulation(magnet, terms, m0=(0, 0, 1), stepper=llg.PredictorCorrector(dt=DT))

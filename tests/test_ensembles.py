@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import WORLD, read_table
+from helpers import WORLD, launch, read_table
 from mpi4py import MPI
 
 import llg_dolfinx as llg
@@ -153,3 +153,17 @@ def test_inputs_are_known_by_their_state_before_the_job(folder):
         llg.ensemble(job, np.random.default_rng(2).spawn(2), folder=folder)
     with pytest.raises(llg.InputError, match="cannot be pickled"):
         llg.ensemble(job, [lambda: 1], folder=folder)
+
+
+@pytest.mark.serial
+def test_a_lone_member_may_be_the_first_to_use_the_package(tmp_path):
+    script = """
+import llg_dolfinx as llg
+def job(radius, comm):
+    magnet = llg.Magnet(llg.mesh.sphere(radius, cell_size=2, unit=1e-9, comm=comm), Ms=8e5, alpha=1)
+    sim = llg.Simulation(magnet, [llg.Exchange(A=1e-11), llg.Zeeman(B=(0, 0, 1))], m0=(0, 0, 1))
+    return round(sim.eigenmodes(1)[0].frequency / 1e9)
+assert llg.ensemble(job, [3]) == [28]
+"""
+    done = launch("-c", script, ranks=2, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
