@@ -45,14 +45,18 @@ def prefactor():
 
 
 def ensemble():
-    trials, world = [(1.6e11, seed) for seed in range(4)], MPI.COMM_WORLD
+    trials, world = [(0, seed) for seed in range(2)], MPI.COMM_WORLD
     llg.ensemble(fails, [])  # all ranks must load the libraries together
     contenders = {
         "one": lambda: on_root(world, lambda: llg.ensemble(fails, trials, comm=MPI.COMM_SELF)),
         "two": lambda: llg.ensemble(fails, trials),
+        "copies": lambda: (llg.ensemble(fails, trials[:1], comm=MPI.COMM_SELF), world.Barrier()),
     }
-    seconds = interleaved(contenders, rounds=5)
-    return {"ensemble: gain on two ranks": (seconds["one"] / seconds["two"]).tolist()}
+    seconds = interleaved(contenders, rounds=9)
+    return {
+        "ensemble: gain on two ranks": (seconds["one"] / seconds["two"]).tolist(),
+        "the most that two cores gain": (seconds["one"] / seconds["copies"]).tolist(),
+    }
 
 
 def main():

@@ -10,12 +10,12 @@ from llg_dolfinx.mesh.core import from_data, to_data
 STEPS, DT = 20, 1e-13
 
 
-def layers(spacer, **coupling):
-    """Two layers of one cell each and no stray field, which leaves the coupling most to add."""
-    base = llg.mesh.disk(150, cell_size=3, unit=1e-9)
+def layers(spacer, stray, **coupling):
+    """Two layers of one cell each, in which the coupling has the most to add."""
+    base = llg.mesh.disk(100, cell_size=3, unit=1e-9)
     stack = llg.mesh.extrude(base, {"a": 2} | ({"spacer": 1} if spacer else {}) | {"b": 2})
     apart = {"nonmagnetic": "spacer"} if spacer else {"separate": True}
-    terms = [llg.Exchange(A=1.3e-11), llg.Zeeman(B=(0, 0, 0.1))]
+    terms = [llg.Exchange(A=1.3e-11), llg.Zeeman(B=(0, 0, 0.1))] + stray * [llg.Demag()]
     terms += [llg.InterfaceExchange(between=("a", "b"), **coupling)] if coupling else []
     m0 = {"a": llg.states.vortex(core_radius=20), "b": (1, 0, 0)}
     magnet = llg.Magnet(stack, Ms=8e5, alpha=0.1, **apart)
@@ -42,9 +42,10 @@ def grains(count):
 
 def main():
     figures = {}
-    for name, spacer in (("touching", False), ("spacer", True)):
+    kinds = {"touching": (0, 0), "spacer": (1, 0), "spacer, with the stray field": (1, 1)}
+    for name, kind in kinds.items():
         couplings = {"none": {}, "J": {"J": -1e-3}, "J and J2": {"J": -1e-3, "J2": -2e-4}}
-        seconds = interleaved({key: layers(spacer, **each) for key, each in couplings.items()}, 15)
+        seconds = interleaved({key: layers(*kind, **each) for key, each in couplings.items()}, 15)
         figures |= {
             f"{name}: {key}, over none": seconds[key] / seconds["none"] for key in ("J", "J and J2")
         }

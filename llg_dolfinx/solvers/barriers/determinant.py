@@ -15,7 +15,9 @@ from scipy.linalg import eigh_tridiagonal
 from scipy.sparse.linalg import splu
 
 from ...common.arrays import Complexes, Floats, Integers
-from ...common.parallel import gather, global_rows, global_sum, on_root, scatter
+from ...common.parallel import gather, global_rows, global_sum, on_root
+from ...fem.assembly import scale_rows
+from ...fem.scalar_solver import petsc_matrix, scalar_solver
 from ...kernels.random import normal_vectors
 from ..hessian import Hessian
 
@@ -31,7 +33,7 @@ def log_ratio(first: Spectrum, second: Spectrum, tick: Callable[[], None]) -> tu
     """log |det K| of the first, less that of the second; and its standard error. Collective."""
     equation = first[0].equation
     if not (equation.lagged or equation.explicit):
-        return _Sparse(first[0]).factorised(shift=0) - _Sparse(second[0]).factorised(shift=0), 0.0
+        return _Sparse(first[0]).log_determinant() - _Sparse(second[0]).log_determinant(), 0.0
     if equation.nodes.count <= _DENSE:
         return _dense(first[0]) - _dense(second[0]), 0.0
 
@@ -61,12 +63,13 @@ class _Remainder:
         lowest = self.sparse.softest(modes, 0.03 * stiff, 100)[0][0]
         raised = np.maximum(values, stiff)
         self._lifts = raised - values
-        self.known = self.sparse.factorised(shift=max(stiff - lowest, 0))
-        self.known += np.log(np.abs(values) / raised).sum()
+        self.sparse.along = hessian.along + max(stiff - lowest, 0) * hessian.equation.magnet.free
+        self.known = self.sparse.log_determinant() + np.log(np.abs(values) / raised).sum()
+        self._solve = self.sparse.inverse()
 
     def __call__(self, z: Complexes) -> Complexes:
         lift = (self._lifts * self._hessian.dots(self._modes, z[None])[:, 0]) @ self._modes
-        return self.sparse.solve(self._hessian(z) + lift) - z
+        return self._solve(self._hessian(z) + lift) - z
 
 
 def _error(samples: list[float]) -> float:
@@ -89,7 +92,7 @@ def _log_over(rest: _Remainder, start: Complexes) -> Complexes:
         x = np.where(abs(x) < 1e-9, 1e-9, np.maximum(x, -1 + 1e-9))
         last, weights = np.append(weights, 0), vectors @ (np.log1p(x) / x * vectors[0])
         beside.append(math.sqrt(max(dot(image[None], image)[0], 0)))
-        if abs(weights - last).max() < 3e-4 or beside[-1] < 1e-6 or len(basis) == _LANCZOS_STEPS:
+        if abs(weights - last).max() < 1e-3 or beside[-1] < 1e-6 or len(basis) == _LANCZOS_STEPS:
             return size * weights @ basis
         basis = np.vstack([basis, image / beside[-1]])
 
@@ -114,25 +117,26 @@ class _Sparse(Hessian):
     def unassembled(self, change: Floats) -> Floats:
         return np.matvec(self._tensors, change[: len(self._tensors)])
 
-    def factorised(self, shift: float) -> float:
-        """Add a shift, factorise on rank 0, and return log |det| over Ms."""
-        self.along = self.along + shift * self.equation.magnet.free
+    def log_determinant(self) -> float:
+        """Of its size over Ms. Rank 0 factorises, since PETSc does not give the pivots."""
         comm, Ms = self.equation.comm, self.equation.magnet.largest_Ms
         parts = gather(comm, self._rows())
-        self._ends = np.cumsum([part.shape[0] for part in parts[:-1]], dtype=int)
 
         def factorise() -> float:
             matrix = sparse.vstack(parts, format="csc")
             options = {"diag_pivot_thresh": 1e-3, "options": {"SymmetricMode": True}}
-            self._factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", **options)
-            return float(np.log(np.abs(self._factors.U.diagonal()) / Ms).sum())
+            factors = splu(matrix, permc_spec="MMD_AT_PLUS_A", **options)
+            return float(np.log(np.abs(factors.U.diagonal()) / Ms).sum())
 
         return comm.bcast(on_root(comm, factorise))
 
-    def solve(self, z: Complexes) -> Complexes:
-        parts = gather(self.equation.comm, z.view(float))
-        whole = np.split(self._factors.solve(np.concatenate(parts)), self._ends) if parts else []
-        return scatter(self.equation.comm, whole).view(complex)
+    def inverse(self) -> Callable[[Complexes], Complexes]:
+        """It must be positive definite."""
+        nodes, moments = self.equation.nodes, self.equation.magnet.moments
+        symmetric = scale_rows(moments.repeat(2), self._rows())
+        matrix = petsc_matrix(nodes.comm, symmetric, np.arange(2 * nodes.count), 2 * nodes.owned)
+        solver = scalar_solver(nodes.comm, matrix, "cholesky", "llg_prefactor_")
+        return lambda z: solver.solve((moments * z).view(float)).view(complex)
 
     def _rows(self) -> sparse.csr_array:
         """The owned ones, with columns numbered over all ranks."""
