@@ -18,10 +18,12 @@ _NEEDED = _OPENING[1:]
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf)", re.I)
 
 
-def read_columns(path: str | os.PathLike[str]) -> dict[str, Floats]:
+def read_columns(
+    path: str | os.PathLike[str], needed: tuple[str, ...] = _NEEDED
+) -> dict[str, Floats]:
     """A cell with no number is NaN. Rows with no time, and columns with no number, are left out."""
-    columns = {name: np.array(cells, dtype=float) for name, cells in _cells(path).items()}
-    return {k: v for k, v in columns.items() if k in _NEEDED or not np.isnan(v).all()}
+    columns = {name: np.array(cells, dtype=float) for name, cells in _cells(path, needed).items()}
+    return {k: v for k, v in columns.items() if k in needed or not np.isnan(v).all()}
 
 
 def rounding_of_times(path: str | os.PathLike[str]) -> Floats:
@@ -67,23 +69,25 @@ def first_rows(path: Path, count: int) -> tuple[list[str], list[dict[str, str]]]
     return header, [dict(zip(header, row, strict=True)) for row in rows[:count]]
 
 
-def _cells(path: str | os.PathLike[str]) -> dict[str, list[str]]:
+def _cells(path: str | os.PathLike[str], needed: tuple[str, ...] = _NEEDED) -> dict[str, list[str]]:
     from .detect import reading
 
     with reading(path) as source:
         for delimiter in ",;\t":
             lines = csv.reader(io.StringIO(source.text), delimiter=delimiter)
             rows = ([cell.strip() for cell in row] for row in lines)
-            if header := next((row for row in rows if set(_NEEDED) <= set(row)), None):
+            if header := next((row for row in rows if set(needed) <= set(row)), None):
                 break
         else:
-            raise InputError("it is not a table with the columns t, mx, my and mz")
+            raise InputError(
+                f"it is not a table with the columns {', '.join(needed[:-1])} and {needed[-1]}"
+            )
         body = list(rows)
         if not source.text.endswith("\n") and body and len(body[-1]) < len(header):
             body.pop()  # it is still being written
         body = [row + [""] * (len(header) - len(row)) for row in body]
         # Rows of sums and notes have a word, or nothing, for their stage or their time.
-        keys = [header.index(name) for name in ("stage", "t") if name in header]
+        keys = [header.index(name) for name in ("stage", needed[0]) if name in header]
         body = [row for row in body if all(_number(row[key]) != "nan" for key in keys)]
         if not body:
             raise InputError("the table has no rows")
@@ -91,7 +95,7 @@ def _cells(path: str | os.PathLike[str]) -> dict[str, list[str]]:
             _refuse_split_numbers(body, len(header))
         names = dict.fromkeys(filter(None, header))
         cells = {name: [_number(row[header.index(name)]) for row in body] for name in names}
-        for name in _NEEDED[1:]:
+        for name in needed[1:]:
             for row in body:
                 if (cell := row[header.index(name)]) and not _NUMBER.fullmatch(_plain(cell)):
                     raise InputError(f"its column {name} holds {cell!r}, which is not a number")

@@ -8,12 +8,14 @@ import numpy as np
 from mpi4py import MPI
 
 from ..common.arrays import Floats
+from ..common.errors import InputError
 from ..common.parallel import Comm, on_root
 from ..common.read_only import read_only
 from ..formats.atomic import make_room_for, replace_with
 from ..formats.detect import reading
+from ..formats.table import read_columns
 
-_HEADER = "H_reversal,H,M"
+_COLUMNS = "H_reversal", "H", "M"
 
 
 @read_only("it is a result")
@@ -50,7 +52,7 @@ class ReversalCurves:
         """Write a CSV file with the columns `H_reversal`, `H` and `M`. Collective."""
         first, second = np.triu_indices(len(self.H))
         rows = np.column_stack([self.H[first], self.H[second], self.M[first, second]]).tolist()
-        text = "\n".join([_HEADER, *(",".join(map(repr, row)) for row in rows), ""])
+        text = "\n".join([",".join(_COLUMNS), *(",".join(map(repr, row)) for row in rows), ""])
 
         def write() -> None:
             make_room_for(target := Path(path).expanduser())
@@ -62,11 +64,13 @@ class ReversalCurves:
 def read_reversal_curves(path: str | os.PathLike[str]) -> ReversalCurves | None:
     """None for any other table."""
     with reading(path) as source:
-        header, *lines = source.text.splitlines() or [""]
-        if header != _HEADER:
+        if _COLUMNS[0] not in source.text[:2000]:
             return None
-        reversal, fields, values = np.loadtxt(lines, delimiter=",", ndmin=2).T
-        H = np.unique(fields)
-        M = np.full((len(H), len(H)), np.nan)
-        M[np.searchsorted(H, reversal), np.searchsorted(H, fields)] = values
-        return ReversalCurves(H, M)
+    columns = read_columns(path, _COLUMNS)
+    reversal, fields, values = (columns[name] for name in _COLUMNS)
+    H = np.unique(np.append(reversal, fields))
+    if len(values) != len(H) * (len(H) + 1) // 2 or not np.isfinite([fields, values]).all():
+        raise InputError(f"{path}: some points of its curves are missing, or are not plain numbers")
+    M = np.full((len(H), len(H)), np.nan)
+    M[np.searchsorted(H, reversal), np.searchsorted(H, fields)] = values
+    return ReversalCurves(H, M)
