@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
-from unittest import mock
 
 from ..common.errors import InputError
 from ..formats.data import MeshData
@@ -14,6 +13,8 @@ from ..formats.gmsh_model import current_mesh, new_model
 
 def build_and_mesh(gmsh: Any, build: Callable[[], object]) -> None:
     """Run a user's function, take up the shapes that it did not synchronise, and mesh them."""
+    from unittest import mock  # slow to import
+
     model = gmsh.model
     with _as_input_errors(gmsh):
         # Synchronising brings back what was removed from the model alone, so note that.

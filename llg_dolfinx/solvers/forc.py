@@ -12,7 +12,6 @@ from ..common.errors import InputError
 from ..common.parallel import Comm, on_root
 from ..common.read_only import read_only
 from ..formats.atomic import make_room_for, replace_with
-from ..formats.detect import reading
 from ..formats.table import read_columns
 
 _COLUMNS = "H_reversal", "H", "M"
@@ -63,6 +62,8 @@ class ReversalCurves:
 
 def read_reversal_curves(path: str | os.PathLike[str]) -> ReversalCurves | None:
     """None for any other table."""
+    from ..formats.detect import reading  # slow to import
+
     with reading(path) as source:
         if _COLUMNS[0] not in source.text[:2000]:
             return None
