@@ -72,7 +72,8 @@ def test_a_folder_is_locked_for_as_long_as_its_job_lives(call, tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGHUP, signal.SIGUSR1])
 def test_other_signals_checkpoint_too(number, tmp_path):
-    with job(tmp_path, LONG) as process:
+    # Under nohup the job would inherit a SIGHUP that is ignored, and rightly keep to that.
+    with job(tmp_path, LONG, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL)) as process:
         wait_for(tmp_path, "out/table.csv", process)
         process.send_signal(number)
         assert "PETSC" not in process.communicate()[1]
