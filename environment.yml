@@ -9,7 +9,6 @@ dependencies:
   - mpich
   - petsc=*=real*
   - petsc4py
-  - slepc4py
   - click>=8.1
   - fenics-dolfinx>=0.11,<0.12
   - h5py>=3.11

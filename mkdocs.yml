@@ -9,8 +9,8 @@ nav:
   - units.md
   - terms.md
   - layers.md
+  - waves.md
   - barriers.md
-  - layers.md
   - files.md
   - cases.md
   - parallel.md

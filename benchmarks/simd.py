@@ -138,7 +138,7 @@ def contenders(mesh):
     chebyshev = singles[0], np.float32(1e-9), singles[1], *np.float32([0.1, 0.5]), *singles[2:]
     in_single, off_diagonal = unsigned(neighbours, np.float32), unsigned(neighbours)
     pairs = [each.view(float) for each in (z[0], z[0], z[0], z[1])]
-    factors = stray.potential._solver._factors
+    factors = stray.potential.solver._factors
     x = np.zeros(len(factors._inverse_blocks) // 4)
     blocks = stray.potential.matrix
     plain_blocks = rebuilt(storage._multiply, inlined, _sweep=plain_sweep)

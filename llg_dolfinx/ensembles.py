@@ -20,7 +20,7 @@ from .common.parallel import Comm, apart_from, on_root, wait_idly, warn
 from .common.progress import Progress
 from .formats.atomic import replace_with
 
-# PETSc and SLEPc start on all ranks together, so a member must not be the first to import them.
+# PETSc starts on all ranks together, so a member must not be the first to import it.
 from .simulation import simulation  # noqa: F401
 from .terms.demag.potential import shared_between_meshes
 

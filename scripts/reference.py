@@ -24,15 +24,15 @@ SECTIONS = {
     "Meshes": [
         *(f"mesh.{shape}" for shape in ("box", "rectangle", "disk", "cylinder", "sphere")),
         *(f"mesh.{shape}" for shape in ("ellipsoid", "ellipse", "polygon", "tube", "shell")),
-        *(f"mesh.{shape}" for shape in ("torus", "extrude", "polycrystal")),
+        *(f"mesh.{shape}" for shape in ("torus", "antidots", "extrude", "polycrystal")),
         *(f"mesh.{source}" for source in ("from_gmsh", "read", "from_dolfinx")),
-        "mesh:Mesh with_regions refined random_axes cell_centres",
+        "mesh:Mesh with_regions with_period refined random_axes cell_centres",
     ],
     "The magnet and the simulation": [
         "Magnet reduced replace mesh Ms alpha",
         "Simulation t m magnet terms stepper stage add remove step run relax hysteresis forc"
-        " eigenmodes barrier refine average magnetisation energies field max_torque"
-        " max_angle skyrmion_number probe save mesh_report",
+        " eigenmodes dispersion susceptibility barrier refine average magnetisation energies field"
+        " max_torque max_angle skyrmion_number probe save mesh_report",
         "ensemble",
     ],
     "Initial states": [
@@ -55,13 +55,17 @@ SECTIONS = {
         "simulation.path:EnergyPath states saddle attempt_frequency attempt_frequency_error"
         " lifetime",
         "simulation.mode:Mode real imag save",
+        "simulation.dispersion:Dispersion",
         "solvers.report:MeshReport condition_holds",
         "spectrum",
         "spectra:Spectrum peaks",
     ],
     "Pictures": [
         f"plot.{name}"
-        for name in ("magnetisation", "table", "loop", "barrier", "results", "animation")
+        for name in (
+            *("magnetisation", "table", "loop", "barrier", "mode", "bands", "spectrum"),
+            *("susceptibility", "results", "animation"),
+        )
     ],
     "Errors": ["InputError", "ComputationError", "LLGWarning"],
 }

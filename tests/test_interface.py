@@ -180,7 +180,6 @@ def test_conda_and_the_manual_list_the_projects_dependencies():
         "mpich",
         "petsc=*=real*",
         "petsc4py",
-        "slepc4py",
     }
     assert set(re.findall(r"- (\S+)", conda)) - in_the_wheel == required
 

@@ -14,11 +14,12 @@ from .formula import Formula
 
 SHAPES = (
     *("box", "rectangle", "disk", "ellipse", "polygon", "cylinder", "tube"),
-    *("sphere", "shell", "ellipsoid", "torus", "polycrystal"),
+    *("sphere", "shell", "ellipsoid", "torus", "antidots", "polycrystal"),
 )
 ANY_MESH: Keys = {
     "layers": (float | dict[str, float], None),
     "cells": (int | dict[str, int], 1),
+    "period": (dict[str, float], {}),
     "regions": (dict[str, str], {}),
     "refine": (list[str], []),
 }
@@ -40,6 +41,8 @@ def mesh_maker(table: dict[str, Any], beside: Callable[[str], Path]) -> Callable
     size = arguments.pop(kind)
     if leading[1:] and len(size) != len(leading):
         raise InputError(f"{kind} is {size}; give [{', '.join(leading)}]")
+    with located("period"):
+        period = validated(arguments.pop("period", {}), keys_of(Mesh.with_period))
     first = [beside(size)] if kind == "file" else size if leading[1:] else [size]
     layers = {key: arguments.pop(key) for key in ("layers", "cells") if key in arguments}
     if layers and "layers" not in layers:
@@ -53,6 +56,7 @@ def mesh_maker(table: dict[str, Any], beside: Callable[[str], Path]) -> Callable
     def made() -> Mesh:
         mesh = make(*first, **arguments)
         mesh = (shapes.extrude(mesh, **layers, **limit) if layers else mesh).with_regions(regions)
+        mesh = mesh.with_period(**period) if period else mesh
         for where in refinements:
             mesh = mesh.refined(where, **limit)
         return mesh

@@ -28,6 +28,7 @@ class Body:
 
     Attributes:
         regions: The region id of each magnetic cell.
+        separate: The ids of the regions on whose boundaries m may jump.
         cell_nodes: The local nodes at each one's corners.
 
     The others are those of its `Spaces`.
@@ -47,6 +48,7 @@ class Body:
         magnetic = ~cells_of(mesh, nonmagnetic)
         if not global_any(self.comm, magnetic):
             raise InputError("every region is non-magnetic; leave at least one magnetic")
+        self.separate = [region_id(mesh, region) for region in separate]
         places = np.searchsorted(sorted(mesh.regions.values()), mesh.cell_regions)
         spaces = spaces_on(mesh, magnetic, (1 + places) * cells_of(mesh, separate))
         self._use(spaces, spaces.nodes)

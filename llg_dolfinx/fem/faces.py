@@ -6,16 +6,21 @@ import dolfinx
 import numpy as np
 import ufl
 
-from ..common.arrays import Integers
+from ..common.arrays import Flags, Floats, Integers
 from ..common.errors import InputError
-from ..common.parallel import global_any, together
+from ..common.parallel import global_any, global_rows, together
 from ..mesh.core import bounds
+from ..mesh.periodic import along
 from .body import Body
 from .coefficients import evaluated
+from .probe import Probe
 
 
 def outer_faces(body: Body) -> tuple[Integers, Integers, Integers]:
-    """This rank's faces, the cell behind each, and the corner of that cell opposite to it."""
+    """This rank's faces, the cell behind each, and the corner of that cell opposite to it.
+
+    Where the body goes on beyond a periodic face, that is no surface. Collective.
+    """
     topology = body.domain.topology
     topology.create_connectivity(2, 3)
     topology.create_connectivity(3, 2)
@@ -24,17 +29,35 @@ def outer_faces(body: Body) -> tuple[Integers, Integers, Integers]:
     cells = behind.array[behind.offsets[faces]]
     # Face i of a tetrahedron lies opposite its corner i.
     of_cells = topology.connectivity(3, 2).array.reshape(-1, 4)[cells]
-    return faces, cells, (of_cells == faces[:, None]).argmax(axis=1)
+    opposite = (of_cells == faces[:, None]).argmax(axis=1)
+    if not body.mesh.periodic:
+        return faces, cells, opposite
+    real = ~_goes_on(body, _centres(body, cells, opposite))
+    return faces[real], cells[real], opposite[real]
+
+
+def _centres(body: Body, cells: Integers, opposite: Integers) -> Floats:
+    corners = body.corners()[cells]
+    return (corners.sum(axis=1) - corners[np.arange(len(cells)), opposite]) / 3
+
+
+def _goes_on(body: Body, points: Floats) -> Flags:
+    """Which points lie on a periodic face, with the body on the opposite one too."""
+    low, high = box = bounds(body.comm, body.mesh.dolfinx.geometry.x)
+    at_ends = (np.abs(points[:, None] - box) < 1e-8 * np.max(high - low)) & along(
+        body.mesh.periodic
+    )
+    result = at_ends.any(axis=(1, 2))
+    images = np.where(at_ends[:, 0], high, np.where(at_ends[:, 1], low, points))[result]
+    first = body.comm.exscan(len(images)) or 0
+    result[result] = Probe(body, global_rows(body.comm, images)).inside[first:][: len(images)]
+    return result
 
 
 def surface(body: Body, where: Any = None) -> ufl.Measure:
     """The measure of the faces that are not periodic, and whose centres pass a predicate."""
     faces, cells, opposite = outer_faces(body)
-    corners = body.corners()[cells]
-    centres = (corners.sum(axis=1) - corners[np.arange(len(cells)), opposite]) / 3
-    box = bounds(body.comm, body.mesh.dolfinx.geometry.x)
-    axes = ["xyz".index(axis) for axis in body.mesh.periodic]
-    chosen = (np.abs(centres[:, None] - box)[..., axes] > 1e-8 * np.ptp(box)).all(axis=(1, 2))
+    centres, chosen = _centres(body, cells, opposite), np.ones(len(faces), dtype=bool)
     if where is not None:
         with together(body.comm):
             chosen &= evaluated("where", where, (), centres) != 0

@@ -30,14 +30,15 @@ class Pairs(NamedTuple):
     weights: Floats  # (pair, 2, corner)
     areas: Floats  # in the mesh's own unit; on a 2D mesh, lengths
     gaps: Floats
+    shifts: Floats  # (pair, axis): the first side meets the second's image, this far from it
 
     def where(self, chosen: Flags) -> "Pairs":
-        return Pairs(
-            self.faces[chosen], self.weights[chosen], self.areas[chosen], self.gaps[chosen]
-        )
+        return Pairs._make(each[chosen] for each in self)
 
     def turned(self) -> "Pairs":
-        return self._replace(faces=self.faces[:, ::-1], weights=self.weights[:, ::-1])
+        return Pairs(
+            self.faces[:, ::-1], self.weights[:, ::-1], self.areas, self.gaps, -self.shifts
+        )
 
     def interpolation(self, faces: RegionFaces, side: int, count: int) -> sparse.csr_array:
         """The matrix that takes all nodes' values to one side's points."""
@@ -90,9 +91,8 @@ def _joined(parts: list[Pairs]) -> Pairs:
 
 
 def _is_joined(faces: RegionFaces, pairs: Pairs) -> Flags:
-    """Of pairs at vertices: whether both points are one node."""
-    numbers = np.vecdot(faces.numbers[pairs.faces], pairs.weights)
-    return numbers[:, 0] == numbers[:, 1]
+    """Of pairs that touch: whether both points are one node."""
+    return ~faces.is_separate[pairs.faces].any(axis=1)
 
 
 def _offsets(faces: RegionFaces, first: Integers, second: Integers) -> Floats:
@@ -104,7 +104,9 @@ def _offsets(faces: RegionFaces, first: Integers, second: Integers) -> Floats:
 def _at_vertices(
     faces: RegionFaces, first: Integers, second: Integers, share: float, gaps: Floats | float = 0.0
 ) -> Pairs:
-    width = faces.x.shape[1]
+    width, gaps = faces.x.shape[1], np.broadcast_to(gaps, len(first))
+    way = (faces.x[first] - faces.x[second]).mean(axis=1) + gaps[:, None] * faces.normals[first]
+    steps = np.rint(way @ faces.periods.T / np.vecdot(faces.periods, faces.periods))
     corners = (
         np.tile(np.arange(width), len(first)),
         _offsets(faces, first, second).argmin(2).ravel(),
@@ -113,7 +115,8 @@ def _at_vertices(
         np.column_stack([first, second]).repeat(width, axis=0),
         np.eye(width)[np.column_stack(corners)],
         (share * faces.areas[first] / width).repeat(width),
-        np.broadcast_to(gaps, len(first)).repeat(width),
+        gaps.repeat(width),
+        (steps @ faces.periods).repeat(width, axis=0),
     )
 
 
@@ -146,10 +149,11 @@ def _cast(faces: RegionFaces, sources: Integers, points: Floats, b: int, behind:
     images = (faces.x + shifts[:, None, None]).reshape(-1, *faces.x.shape[1:])
     normals = np.tile(faces.normals, (len(shifts), 1))
     hit, gaps, there = first_hits(images, normals, origins, faces.normals[own], behind)
-    other = hit % len(faces.x)
+    image, other = np.divmod(hit, len(faces.x))
     is_facing = np.vecdot(faces.normals[own], faces.normals[other]) < _FACING
     areas = faces.areas[own] / len(points) / 2
-    pairs = Pairs(np.column_stack([own, other]), np.stack([weights, there], axis=1), areas, gaps)
+    weights = np.stack([weights, there], axis=1)
+    pairs = Pairs(np.column_stack([own, other]), weights, areas, gaps, shifts[image])
     return pairs.where((hit >= 0) & (faces.regions[other] == b) & is_facing)
 
 

@@ -18,6 +18,7 @@ class RegionFaces:
     Attributes:
         x, numbers: The corners' positions, and their nodes' numbers over all ranks.
         regions, normals, areas: The id of the region behind each, its outward normal, its size.
+        is_separate: Whether that region is.
         partners: The face of another region that it touches, or -1.
         periods: The mesh's, as rows.
     """
@@ -30,8 +31,7 @@ class RegionFaces:
         regions = global_rows(body.comm, body.regions[self._cells])
 
         box = bounds(body.comm, body.mesh.dolfinx.geometry.x)
-        axes = ["xyz".index(axis) for axis in sorted(set(body.mesh.periodic))]
-        self.periods = np.diag(box[1] - box[0])[axes]
+        self.periods = np.diag(body.mesh.periods)[np.flatnonzero(body.mesh.periods)]
         first, second = coinciding(x.mean(axis=1), box, body.mesh.periodic).T
         partners = np.full(len(x), -1)
         partners[first], partners[second] = second, first
@@ -39,6 +39,7 @@ class RegionFaces:
         self._kept = kept = (partners < 0) | (regions != regions[partners])
         self.partners = np.where(partners < 0, -1, (np.cumsum(kept) - 1)[partners])[kept]
         self.x, self.regions = x[kept], regions[kept]
+        self.is_separate = np.isin(self.regions, body.separate)
 
         nodes = body.cell_nodes[self._cells][on_face].reshape(-1, dim)
         self.numbers = self._gathered(body.nodes.numbers[nodes])

@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import re
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from ..common.arrays import Floats
 from ..common.errors import InputError
+from .atomic import make_room_for, replace_with
 from .source import decode
 
 _OPENING = "stage", "t", "mx", "my", "mz"
@@ -24,6 +26,14 @@ def read_columns(
     """A cell with no number is NaN. Rows with no time, and columns with no number, are left out."""
     columns = {name: np.array(cells, dtype=float) for name, cells in _cells(path, needed).items()}
     return {k: v for k, v in columns.items() if k in needed or not np.isnan(v).all()}
+
+
+def write_columns(path: Path, columns: Mapping[str, Iterable[float]]) -> None:
+    """A whole table of results, at once."""
+    rows = zip(*columns.values(), strict=True)
+    lines = [",".join(columns), *(",".join(map(str, row)) for row in rows), ""]
+    make_room_for(path)
+    replace_with(path, "\n".join(lines).encode())
 
 
 def rounding_of_times(path: str | os.PathLike[str]) -> Floats:

@@ -4,13 +4,14 @@ from .core import Mesh, from_dolfinx
 from .files import read
 from .grains import polycrystal
 from .layers import extrude
-from .outlines import ellipse, polygon
+from .outlines import antidots, ellipse, polygon
 from .rings import shell, torus, tube
 from .structured import box, rectangle
 from .unstructured import cylinder, disk, ellipsoid, from_gmsh, sphere
 
 __all__ = [
     "Mesh",
+    "antidots",
     "box",
     "cylinder",
     "disk",

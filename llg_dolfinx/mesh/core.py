@@ -31,7 +31,7 @@ from ..common.simplices import position, refuse_degenerate_cells
 from ..formats.data import MeshData
 from .bisection import bisected
 from .contact import contact
-from .periodic import Images, match_faces
+from .periodic import Images, along, filled_axes, match_faces
 from .size import MAX_CELLS
 from .texture import random_frames
 
@@ -46,7 +46,8 @@ class Mesh:
     Attributes:
         dolfinx: The DOLFINx mesh, in the mesh's own unit.
         unit: That unit in metres.
-        periodic: The periodic axes, such as `"xy"`.
+        periodic: The axes along which opposite faces are joined, such as `"xy"`.
+        periods: The lengths after which it repeats along x, y and z, or 0 where it does not.
         regions: The id of each region, by its name, or by that id where it has no name.
 
     Example:
@@ -62,6 +63,7 @@ class Mesh:
     regions: Mapping[Region, int]
     cell_regions: Integers
     images: Images
+    periods: tuple[float, ...]
     has_contact: bool = False  # of volumes that share no nodes
     coarser: tuple[Any, ...] = ()  # the DOLFINx meshes that it was refined from
     # What depends on the shape alone, and is costly. `with_regions` shares it.
@@ -99,6 +101,35 @@ class Mesh:
                 "in the mesh's own unit"
             )
         return replace(self, regions=regions, cell_regions=cell_regions)
+
+    def with_period(
+        self, *, x: float | None = None, y: float | None = None, z: float | None = None
+    ) -> "Mesh":
+        """Return the same mesh as the cell of an endless lattice. Collective.
+
+        The space between its images needs no cells. Where the period is the mesh's own length,
+        opposite faces are joined, as with `periodic=`. Axes that were periodic stay so.
+
+        Args:
+            x: The period along x, in the mesh's own unit.
+            y: Likewise.
+            z: Likewise.
+
+        Raises:
+            InputError: If a period is shorter than the mesh, or faces that meet do not match.
+        """
+        given = {"x": x, "y": y, "z": z}
+        periods = np.array(self.periods)
+        for axis, (name, period) in enumerate(given.items()):
+            if period is not None:
+                periods[axis] = checks.size(f"the period along {name}", period)
+        if periods[self.dolfinx.topology.dim :].any():
+            raise InputError("a 2D mesh has no period along z; extrude it first")
+        box = bounds(self.comm, self.dolfinx.geometry.x)
+        joined = filled_axes(periods, box)
+        periods = np.where(along(joined), box[1] - box[0], periods)
+        images = match_faces(self.comm, self.dolfinx, joined, box)
+        return replace(self, periodic=joined, images=images, periods=(*periods.tolist(),), cache={})
 
     def refined(
         self, where: Callable[[Floats], Flags] | None = None, *, max_cells: float = MAX_CELLS
@@ -181,7 +212,8 @@ def _chosen(name: str, predicate: Callable[[Floats], Flags], centres: Floats) ->
 def finer(mesh: Mesh, data: MeshData | None) -> Mesh:
     """Rank 0's refinement of a mesh, spread over the same ranks. Collective."""
     new = from_data(mesh.comm, data, mesh.unit, mesh.periodic)
-    return replace(new, has_contact=mesh.has_contact, coarser=(*mesh.coarser, mesh.dolfinx))
+    coarser = (*mesh.coarser, mesh.dolfinx)
+    return replace(new, periods=mesh.periods, has_contact=mesh.has_contact, coarser=coarser)
 
 
 def region_id(mesh: Mesh, region: Region) -> int:
@@ -262,8 +294,9 @@ def wrapped(
         tags.scatter_forward()
     cell_regions = tags.array.copy()
     regions = _regions_present(comm, cell_regions, dict(names or {}))
-    images = match_faces(comm, mesh, periodic, bounds(comm, mesh.geometry.x))
-    return Mesh(mesh, comm, unit, periodic, regions, cell_regions, images)
+    images = match_faces(comm, mesh, periodic, box := bounds(comm, mesh.geometry.x))
+    periods = along(periodic) * (box[1] - box[0])
+    return Mesh(mesh, comm, unit, periodic, regions, cell_regions, images, (*periods.tolist(),))
 
 
 def from_data(comm: Comm, data: MeshData | None, unit: float, periodic: str) -> Mesh:

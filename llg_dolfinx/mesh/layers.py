@@ -59,7 +59,17 @@ def extrude(
 
     flat = to_data(base)
     mesh = from_data(base.comm, on_root(base.comm, build), base.unit, base.periodic)
-    return replace(mesh, has_contact=base.has_contact)
+    return replace(mesh, periods=base.periods, has_contact=base.has_contact)
+
+
+def axial(periodic: str) -> str:
+    """Check the periodic axes of a round body."""
+    if periodic not in ("", "z"):
+        raise InputError(
+            f"periodic is {periodic!r}; give 'z' for an endless one, or make a lattice of them "
+            "with mesh.with_period(x=..., y=...)"
+        )
+    return periodic
 
 
 def layer_count(height: float, cell_size: float) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import permutations, product
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ from ..common.errors import InputError
 from ..common.parallel import Comm, on_root
 from ..common.simplices import position
 from ..formats.data import MeshData
+from ..formats.gmsh_model import new_model
 from .core import Mesh, from_data
-from .generate import meshed
+from .generate import mesh_evenly, meshed
 from .size import MAX_CELLS, TRIANGLES_PER_AREA, lengths, refuse_too_many
 
 
@@ -87,13 +89,76 @@ def polygon(
     return from_data(comm, on_root(comm, generate), unit, "")
 
 
+def antidots(
+    size: Sequence[float],
+    *,
+    radius: float,
+    cell_size: float,
+    unit: float,
+    centres: Sequence[Sequence[float]] | None = None,
+    max_cells: float = MAX_CELLS,
+    comm: Comm = MPI.COMM_WORLD,
+) -> Mesh:
+    """Mesh one cell of an endless lattice of round holes, with a corner at the origin. Collective.
+
+    It is flat, and periodic along x and y. `extrude` makes a film of it.
+
+    Args:
+        size: The periods along x and y, in the mesh's own unit.
+        radius: The holes'.
+        cell_size: The length of the cells' edges, in the mesh's own unit.
+        unit: The mesh's unit of length, in metres.
+        centres: The x and y of each hole; by default there is one, in the middle. They may cross
+            the cell's edges.
+        max_cells: A larger mesh is refused before any memory is taken.
+        comm: The ranks that share the mesh.
+
+    Raises:
+        InputError: If holes touch each other, or there would be over `max_cells` cells.
+    """
+    periods = lengths("size", size, 2) / checks.size("cell_size", cell_size)
+    radius = checks.size("radius", radius) / cell_size
+    refuse_too_many(TRIANGLES_PER_AREA * periods.prod() + 2 * periods.sum(), max_cells)
+    own = periods[None] / 2 if centres is None else _pairs("centres", centres) / cell_size % periods
+    holes = np.vstack([own + periods * step for step in product((-1, 0, 1), repeat=2)])
+    if np.sort(np.linalg.norm(holes - own[:, None], axis=2))[:, 1].min() <= 2 * radius:
+        raise InputError("the holes touch or overlap each other; give a smaller radius")
+
+    def generate() -> MeshData:
+        with new_model() as gmsh:
+            shapes = gmsh.model.occ
+            disks = [(2, shapes.addDisk(*centre, 0, radius, radius)) for centre in holes]
+            shapes.cut([(2, shapes.addRectangle(0, 0, 0, *periods))], disks)
+            shapes.synchronize()
+            _mesh_opposite_edges_alike(gmsh.model, periods)
+            return mesh_evenly(gmsh, cell_size)
+
+    return from_data(comm, on_root(comm, generate), unit, "xy")
+
+
+def _mesh_opposite_edges_alike(model: Any, periods: Floats) -> None:
+    boxes = {
+        tag: np.reshape(model.getBoundingBox(1, tag), (2, 3)) for _, tag in model.getEntities(1)
+    }
+    for shift in np.diag([*periods, 0])[:2]:
+        move = np.eye(4)
+        move[:3, 3] = shift
+        for low, high in permutations(boxes, 2):
+            if abs(boxes[low] + shift - boxes[high]).max() < 1e-5:
+                model.mesh.setPeriodic(1, [high], [low], move.ravel())
+
+
+def _pairs(name: str, points: Sequence[Sequence[float]]) -> Floats:
+    table = np.asarray(points, dtype=object)
+    if table.ndim != 2 or table.shape[1] != 2:
+        raise InputError(f"{name} is {repr(points)[:80]}; give a list of pairs of x and y")
+    limits = -checks.EXTREME, checks.EXTREME
+    return np.reshape([checks.between(name, each, *limits) for each in table.flat], (-1, 2))
+
+
 def _outline(corners: Sequence[Sequence[float]]) -> Floats:
     """Without repeated corners, such as a last one that closes it."""
-    table = np.asarray(corners, dtype=object)
-    if table.ndim != 2 or table.shape[1] != 2:
-        raise InputError(f"corners is {repr(corners)[:80]}; give three or more pairs of x and y")
-    limits = -checks.EXTREME, checks.EXTREME
-    x = np.reshape([checks.between("a corner", each, *limits) for each in table.flat], (-1, 2))
+    x = _pairs("corners", corners)
     x = x[np.linalg.norm(x - np.roll(x, 1, axis=0), axis=1) > 1e-9 * np.ptp(x, axis=0).max()]
     sides = np.roll(x, -1, axis=0) - x
     for i, (start, side) in enumerate(zip(x, sides, strict=True)):

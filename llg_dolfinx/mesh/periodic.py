@@ -5,7 +5,7 @@ from typing import NamedTuple
 import dolfinx
 import numpy as np
 
-from ..common.arrays import Floats, Integers
+from ..common.arrays import Flags, Floats, Integers
 from ..common.errors import InputError
 from ..common.parallel import Comm, global_rows
 from ..common.simplices import position
@@ -20,13 +20,32 @@ class Images(NamedTuple):
     classes: Integers  # equal for points that are images of each other
 
 
+NO_IMAGES = Images(np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64))
+
+
+def along(axes: str) -> Flags:
+    return np.isin(list("xyz"), list(axes))
+
+
+def filled_axes(periods: Floats, box: Floats) -> str:
+    """Those along which a mesh is as long as its period, and so meets its images."""
+    size = box[1] - box[0]
+    gaps = (periods - size) / (_TOLERANCE * size.max())
+    for axis in np.flatnonzero((periods > 0) & (gaps < -1)):
+        raise InputError(
+            f"the period along {'xyz'[axis]} is {periods[axis]:.9g}, shorter than the mesh's "
+            f"{size[axis]:.9g}, so its images would overlap; give a longer one, in the mesh's unit"
+        )
+    return "".join("xyz"[axis] for axis in np.flatnonzero((periods > 0) & (gaps < 1)))
+
+
 def coinciding(x: Floats, box: Floats, periodic: str) -> Integers:
     """The pairs of points that are at one place, or are periodic images, as (pair, 2)."""
     from scipy.spatial import KDTree
 
     size = box[1] - box[0]
     tolerance = _TOLERANCE * size.max()
-    wraps = np.isin(list("xyz"), list(periodic)) & (x > box[1] - tolerance)
+    wraps = along(periodic) & (x > box[1] - tolerance)
     return KDTree(x - wraps * size).query_pairs(tolerance, output_type="ndarray")
 
 
@@ -35,7 +54,7 @@ def match_faces(comm: Comm, domain: dolfinx.mesh.Mesh, periodic: str, box: Float
     if not isinstance(periodic, str) or not set(periodic) <= set(known):
         raise InputError(f"periodic is {periodic!r}; give axes out of {known!r}, such as 'x'")
     if not periodic:
-        return Images(np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64))
+        return NO_IMAGES
     from scipy.spatial import KDTree  # slow to import, and only periodic meshes need it
 
     axes = sorted({known.index(axis) for axis in periodic})

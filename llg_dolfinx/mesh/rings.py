@@ -11,7 +11,7 @@ from ..common.parallel import Comm, on_root
 from ..formats.data import MeshData
 from .core import Mesh, from_data
 from .generate import meshed
-from .layers import centred, layer_count, stacked
+from .layers import axial, centred, layer_count, stacked
 from .size import MAX_CELLS, TETRAHEDRA_PER_VOLUME, TRIANGLES_PER_AREA, refuse_too_many
 
 _LEAST_AROUND = 12  # cells, around a circle
@@ -24,6 +24,7 @@ def tube(
     *,
     cell_size: float,
     unit: float,
+    periodic: str = "",
     max_cells: float = MAX_CELLS,
     comm: Comm = MPI.COMM_WORLD,
 ) -> Mesh:
@@ -35,6 +36,7 @@ def tube(
         height: Its whole length along z.
         cell_size: The length of the cells' edges, in the mesh's own unit.
         unit: The mesh's unit of length, in metres.
+        periodic: `"z"` joins its ends, which makes it endless.
         max_cells: A larger mesh is refused before any memory is taken.
         comm: The ranks that share the mesh.
 
@@ -52,7 +54,7 @@ def tube(
     def generate() -> MeshData:
         return stacked(meshed(describe, size), centred(height, layers))
 
-    return from_data(comm, on_root(comm, generate), unit, "")
+    return from_data(comm, on_root(comm, generate), unit, axial(periodic))
 
 
 def shell(

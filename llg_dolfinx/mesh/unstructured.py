@@ -16,7 +16,7 @@ from ..formats.gmsh_model import current_mesh, new_model
 from .contact import merged
 from .core import Mesh, from_data, warned_of_contact
 from .generate import build_and_mesh, meshed
-from .layers import centred, layer_count, stacked
+from .layers import axial, centred, layer_count, stacked
 from .size import MAX_CELLS, lengths, refuse_too_many
 from .slender import ellipsoid_cells
 
@@ -89,6 +89,7 @@ def cylinder(
     *,
     cell_size: float,
     unit: float,
+    periodic: str = "",
     max_cells: float = MAX_CELLS,
     comm: Comm = MPI.COMM_WORLD,
 ) -> Mesh:
@@ -102,6 +103,7 @@ def cylinder(
         height: Its whole length along z, in the mesh's own unit.
         cell_size: The length of the cells' edges, in the mesh's own unit.
         unit: The mesh's unit of length, in metres.
+        periodic: `"z"` joins its ends, which makes it endless.
         max_cells: A larger mesh is refused before any memory is taken.
         comm: The ranks that share the mesh.
 
@@ -112,7 +114,7 @@ def cylinder(
     layers = layer_count(checks.positive("height", height), cell_size)
     refuse_too_many(3.0 * layers * _triangles_in_disk(radius, cell_size), max_cells)
     data = on_root(comm, lambda: stacked(_disk(radius, cell_size), centred(height, layers)))
-    return from_data(comm, data, unit, "")
+    return from_data(comm, data, unit, axial(periodic))
 
 
 def sphere(

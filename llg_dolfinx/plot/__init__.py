@@ -4,6 +4,28 @@ Under MPI every rank makes the call and rank 0 draws. There it returns a Pillow 
 notebook shows; the other ranks get None.
 """
 
-from .pictures import animation, barrier, loop, magnetisation, results, table
+from .pictures import (
+    animation,
+    bands,
+    barrier,
+    loop,
+    magnetisation,
+    mode,
+    results,
+    spectrum,
+    susceptibility,
+    table,
+)
 
-__all__ = ["animation", "barrier", "loop", "magnetisation", "results", "table"]
+__all__ = [
+    "animation",
+    "bands",
+    "barrier",
+    "loop",
+    "magnetisation",
+    "mode",
+    "results",
+    "spectrum",
+    "susceptibility",
+    "table",
+]

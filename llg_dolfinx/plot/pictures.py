@@ -5,7 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Protocol
 
+import numpy as np
 from mpi4py import MPI
+from numpy.typing import ArrayLike
 from PIL import Image
 
 from ..common import checks
@@ -13,9 +15,13 @@ from ..common.errors import InputError
 from ..common.parallel import Comm, on_root
 from ..formats.atomic import make_room_for
 from ..formats.data import GridData, MeshData
+from ..formats.table import read_columns
+from ..simulation.dispersion import Dispersion
+from ..simulation.mode import Mode
 from ..simulation.path import EnergyPath
 from ..solvers.forc import ReversalCurves, read_reversal_curves
 from ..solvers.loop import Loop
+from ..spectra import Spectrum
 
 type File = str | os.PathLike[str]
 
@@ -58,7 +64,7 @@ def table(source: File, path: File | None = None) -> Image.Image | None:
     """Draw a table's means and energies against time, or against a loop's field. Collective.
 
     Args:
-        source: The file that a `Table` wrote, or that reversal curves were saved in.
+        source: The file that a `Table` wrote; or one of reversal curves, bands or a susceptibility.
         path: Where to save the picture.
 
     Returns:
@@ -109,6 +115,85 @@ def barrier(source: EnergyPath, path: File | None = None, **style: Any) -> Image
         return energy_path(source, {i: _of_data(data, **style) for i, data in states.items()})
 
     return _made(comm, path, draw)
+
+
+def mode(source: Mode, path: File | None = None, *, plane: str | None = None) -> Image.Image | None:
+    """Draw an eigenmode's amplitude beside its phase. Collective.
+
+    The phase is that of the component which swings most. It fades to grey with the amplitude.
+
+    Args:
+        source: One of the modes that `eigenmodes` returned.
+        path: Where to save the picture.
+        plane: A slice, as `magnetisation` takes it.
+
+    Returns:
+        A Pillow image on rank 0, which a notebook shows, and None on the other ranks.
+    """
+    if not isinstance(source, Mode):
+        raise InputError(
+            f"source is {source!r:.80}; give one of the modes that eigenmodes returned"
+        )
+    comm, data = source._gathered()
+
+    def draw() -> Image.Image:
+        from .render import amplitude_and_phase
+
+        assert data is not None
+        return amplitude_and_phase(data, plane, f"{source.frequency / 1e9:.4g} GHz")
+
+    return _made(comm, path, draw)
+
+
+def bands(source: Dispersion, path: File | None = None) -> Image.Image | None:
+    """Draw spin-wave bands. Collective.
+
+    Args:
+        source: What `dispersion` returned.
+        path: Where to save the picture.
+
+    Returns:
+        A Pillow image on rank 0, which a notebook shows, and None on the other ranks.
+    """
+    if not isinstance(source, Dispersion):
+        raise InputError(f"source is {source!r:.80}; give what dispersion returned")
+    return _drawn("bands", path, source.k, source.frequencies, source.continues)
+
+
+def spectrum(source: Spectrum, path: File | None = None) -> Image.Image | None:
+    """Draw a power spectrum. Collective.
+
+    Args:
+        source: What `llg.spectrum` returned.
+        path: Where to save the picture.
+
+    Returns:
+        A Pillow image on rank 0, which a notebook shows, and None on the other ranks.
+    """
+    if not isinstance(source, Spectrum):
+        raise InputError(f"source is {source!r:.80}; give what llg.spectrum returned")
+    return _drawn("power", path, source)
+
+
+def susceptibility(
+    frequencies: ArrayLike, values: ArrayLike, path: File | None = None
+) -> Image.Image | None:
+    """Draw a susceptibility's real and imaginary parts. Collective.
+
+    Args:
+        frequencies: In Hz.
+        values: What `Simulation.susceptibility` returned for those.
+        path: Where to save the picture.
+
+    Returns:
+        A Pillow image on rank 0, which a notebook shows, and None on the other ranks.
+    """
+    if np.ndim(values) != 1 or np.shape(frequencies) != np.shape(values):
+        raise InputError(
+            f"there are {np.size(frequencies)} frequencies and {np.size(values)} values; give two "
+            "lists of one length"
+        )
+    return _drawn("susceptibility", path, np.asarray(frequencies), np.asarray(values))
 
 
 def results(folder: File, path: File | None = None, **style: Any) -> Image.Image | None:
@@ -170,6 +255,15 @@ def _made(comm: Comm, path: File | None, draw: Callable[[], Image.Image]) -> Ima
     return on_root(comm, work)
 
 
+def _drawn(name: str, path: File | None, *data: Any) -> Image.Image | None:
+    def draw() -> Image.Image:
+        from . import waves
+
+        return getattr(waves, name)(*data)
+
+    return _made(MPI.COMM_WORLD, path, draw)
+
+
 def _save(picture: Image.Image, path: File, **options: Any) -> None:
     if Path(path).suffix.lower() not in Image.registered_extensions():
         raise InputError(f"{path}: give a name that ends in .png, or .gif for an animation")
@@ -195,7 +289,14 @@ def _of_data(data: MeshData | GridData | None, *style: Any, **named_style: Any) 
 
 
 def _curves(path: File) -> Image.Image:
+    from ..formats.detect import reading
+    from . import waves
     from .curves import curves
     from .loops import reversal_curves
 
+    with reading(path) as source:
+        heading = source.text.partition("\n")[0]
+    for needed in (("kx", "ky", "kz", "frequency_1", "continues_1"), ("frequency", "real", "imag")):
+        if all(name in heading for name in needed):
+            return waves.of_table(read_columns(path, needed))
     return reversal_curves(found) if (found := read_reversal_curves(path)) else curves(path)

@@ -1,6 +1,8 @@
 """A picture of m, drawn off screen by PyVista."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from ..common.arrays import Floats
 from ..common.errors import InputError
 from ..formats.data import STATE, GridData, MeshData
 
-_SIZE = 900, 640
+_SIZE, _PANEL = (900, 640), (520, 440)
 _ARROWS = 500
 _WHEEL = 90  # pixels across
 
@@ -34,7 +36,44 @@ def render(
     arrows: bool = True,
 ) -> Image.Image:
     checks.one_of("component", component, (None, *"xyz"))
+    surface, facing, extent = _shown(_dataset(data), plane)
+    caption = f"t = {data.t:.4g} s" if isinstance(data, MeshData) and data.t else ""
+    with _plotter(_SIZE) as plotter:
+        plotter.add_mesh(surface, lighting=facing is None, **_colouring(surface["m"], component))
+        if arrows:
+            plotter.add_mesh(_arrows(surface, facing), color="#606068", ambient=0.3)
+        picture = _photograph(plotter, facing, extent, caption)
+    if component is None:
+        wheel = _wheel()
+        picture.paste(wheel, (picture.width - _WHEEL - 10, picture.height - _WHEEL - 10), wheel)
+    return picture
+
+
+def amplitude_and_phase(data: MeshData, plane: str | None, caption: str) -> Image.Image:
+    """Of a mode, whose real part is m."""
     grid = _dataset(data)
+    grid["m"], grid["imag"] = data.point_data["m"], data.point_data["imag"]
+    surface, facing, extent = _shown(grid, plane)
+    wave = np.array(surface["m"]) - 1j * np.array(surface["imag"])  # as exp(i (k . x - w t))
+    amplitude, axis = np.linalg.norm(wave, axis=1), np.linalg.norm(wave, axis=0).argmax()
+    strength = abs(wave[:, axis]) / (abs(wave[:, axis]).max() or 1)
+    hue = np.angle(wave[:, axis]) / (2 * np.pi) % 1
+    phase = hsv_to_rgb(np.column_stack([hue, strength, 0.6 + 0.4 * strength]))
+    bar = {"title": "", "color": "black", "fmt": "%.1f", "n_labels": 3}
+    panels: dict[str, dict[str, Any]] = {
+        f"amplitude, {caption}": {"scalars": amplitude, "clim": (0, 1), "scalar_bar_args": bar},
+        f"phase of m{'xyz'[axis]}: red 0, green 120, blue 240": {"scalars": phase, "rgb": True},
+    }
+    picture = Image.new("RGB", (2 * _PANEL[0], _PANEL[1]))
+    for place, (text, colouring) in enumerate(panels.items()):
+        with _plotter(_PANEL) as plotter:
+            plotter.add_mesh(surface, lighting=facing is None, ambient=0.25, **colouring)
+            picture.paste(_photograph(plotter, facing, extent, text), (place * _PANEL[0], 0))
+    return picture
+
+
+def _shown(grid: pyvista.DataSet, plane: str | None) -> tuple[pyvista.PolyData, str | None, Floats]:
+    """The surface or the slice; the axis along which it is flat, if any; and its extent."""
     extent = np.diff(grid.bounds)[::2]
     if plane is None:
         surface = grid.extract_surface(algorithm="dataset_surface")
@@ -44,26 +83,27 @@ def render(
         surface = _slice(grid, facing, position)
     # Rendering is in single precision, with absolute tolerances, and a mesh may be in metres.
     surface.points = (surface.points - np.array(grid.center)) / extent.max()
-    extent /= extent.max()
-    caption = f"t = {data.t:.4g} s" if isinstance(data, MeshData) and data.t else ""
+    return surface, facing, extent / extent.max()
 
+
+@contextmanager
+def _plotter(size: tuple[int, int]) -> Iterator[pyvista.Plotter]:
     vtkObject.GlobalWarningDisplayOff()  # VTK warns of having no display before it does without
-    plotter = pyvista.Plotter(off_screen=True, window_size=list(_SIZE))
+    plotter = pyvista.Plotter(off_screen=True, window_size=list(size))
     try:
         plotter.set_background("#e8e8ec")
-        plotter.add_mesh(surface, lighting=facing is None, **_colouring(surface["m"], component))
-        if arrows:
-            plotter.add_mesh(_arrows(surface, facing), color="#606068", ambient=0.3)
-        plotter.add_text(caption, font_size=12, color="black")
-        plotter.add_axes(color="black")
-        _aim(plotter, facing, extent)
-        picture = Image.fromarray(plotter.screenshot(return_img=True))
+        yield plotter
     finally:
         plotter.close()
-    if component is None:
-        wheel = _wheel()
-        picture.paste(wheel, (picture.width - _WHEEL - 10, picture.height - _WHEEL - 10), wheel)
-    return picture
+
+
+def _photograph(
+    plotter: pyvista.Plotter, facing: str | None, extent: Floats, caption: str
+) -> Image.Image:
+    plotter.add_text(caption, font_size=12, color="black")
+    plotter.add_axes(color="black")
+    _aim(plotter, facing, extent)
+    return Image.fromarray(plotter.screenshot(return_img=True))
 
 
 def _dataset(data: MeshData | GridData) -> pyvista.DataSet:
@@ -147,7 +187,8 @@ def _aim(plotter: pyvista.Plotter, facing: str | None, extent: Floats) -> None:
     across, up = (axis + 1) % 3, (axis + 2) % 3
     plotter.enable_parallel_projection()
     plotter.view_vector(np.eye(3)[axis], viewup=np.eye(3)[up])
-    plotter.camera.parallel_scale = 0.56 * max(extent[up], extent[across] * _SIZE[1] / _SIZE[0])
+    width, height = plotter.window_size
+    plotter.camera.parallel_scale = 0.56 * max(extent[up], extent[across] * height / width)
 
 
 def _wheel() -> Image.Image:

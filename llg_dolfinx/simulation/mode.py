@@ -17,12 +17,15 @@ from . import export
 class Mode:
     """An eigenmode: the small oscillation `dm = real cos(2 pi f t) - imag sin(2 pi f t)`.
 
-    Its largest amplitude is 1. `llg.plot.magnetisation(mode)` draws its real part.
+    Its largest amplitude is 1. `llg.plot.mode` draws its amplitude and phase, and
+    `llg.plot.magnetisation` its real part.
 
     Attributes:
         frequency: f, in Hz, without damping.
+        linewidth: The full width at half height, in Hz, to first order in the damping.
         coupling: How strongly a uniform field along x, y and z excites it, as (3,): the square of
             its mean over its mean square, weighted by Ms. They sum to 1 for a uniform mode.
+            For a Bloch wave, the field is a plane wave of the same k.
 
     Example:
         >>> magnet = llg.Magnet(llg.mesh.box((5, 5, 5), cell_size=5, unit=1e-9), Ms=8e5, alpha=0.1)
@@ -33,13 +36,16 @@ class Mode:
         28.0
     """
 
-    def __init__(self, magnet: NodalMagnet, omega: float, amplitude: Complexes) -> None:
+    def __init__(
+        self, magnet: NodalMagnet, omega: float, width: float, k: Floats, amplitude: Complexes
+    ) -> None:
         self._magnet, comm = magnet, magnet.body.comm
-        self.frequency = omega / (2 * np.pi)
+        self.frequency, self.linewidth = float(omega / (2 * np.pi)), float(width / (2 * np.pi))
+        plane_wave = np.exp(1j * magnet.body.nodes.x[: len(amplitude)] @ k)
         shares = magnet.shares
         squares = np.sum(np.abs(amplitude) ** 2, axis=1)
         mean, mean_square = (
-            global_sum(comm, shares @ amplitude),
+            global_sum(comm, shares * plane_wave @ amplitude),
             global_sum(comm, shares @ squares),
         )
         self.coupling: Floats = np.abs(mean) ** 2 / mean_square
@@ -68,7 +74,9 @@ class Mode:
         export.save_vtu(self._magnet, self._parts, None, Path(path))
 
     def _gathered(self) -> tuple[Comm, MeshData | None]:
-        return self._magnet.body.comm, self._magnet.body.gather({"m": self._parts["real"]})
+        return self._magnet.body.comm, self._magnet.body.gather(
+            {"m": self._parts["real"], "imag": self._parts["imag"]}
+        )
 
     def __repr__(self) -> str:
         return f"<Mode at {self.frequency:.6g} Hz, coupling {self.coupling.round(3)}>"

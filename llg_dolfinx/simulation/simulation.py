@@ -26,12 +26,12 @@ from .state import InitialState
 from .system import System
 from .verbs import verb
 from .verbs.barrier import barrier
-from .verbs.eigenmodes import eigenmodes
 from .verbs.forc import forc
 from .verbs.hysteresis import hysteresis
 from .verbs.refine import refine
 from .verbs.relax import relax
 from .verbs.run import run
+from .verbs.waves import dispersion, eigenmodes, susceptibility
 
 _TERMS = "use sim.add(term) and sim.remove(name)"
 
@@ -69,6 +69,8 @@ class Simulation(Guarded):
     hysteresis = verb(hysteresis)
     forc = verb(forc)
     eigenmodes = verb(eigenmodes)
+    dispersion = verb(dispersion)
+    susceptibility = verb(susceptibility)
     barrier = verb(barrier)
     refine = verb(refine)
 

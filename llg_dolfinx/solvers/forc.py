@@ -11,8 +11,7 @@ from ..common.arrays import Floats
 from ..common.errors import InputError
 from ..common.parallel import Comm, on_root
 from ..common.read_only import read_only
-from ..formats.atomic import make_room_for, replace_with
-from ..formats.table import read_columns
+from ..formats.table import read_columns, write_columns
 
 _COLUMNS = "H_reversal", "H", "M"
 
@@ -50,14 +49,9 @@ class ReversalCurves:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a CSV file with the columns `H_reversal`, `H` and `M`. Collective."""
         first, second = np.triu_indices(len(self.H))
-        rows = np.column_stack([self.H[first], self.H[second], self.M[first, second]]).tolist()
-        text = "\n".join([",".join(_COLUMNS), *(",".join(map(repr, row)) for row in rows), ""])
-
-        def write() -> None:
-            make_room_for(target := Path(path).expanduser())
-            replace_with(target, text.encode())
-
-        on_root(self._comm, write)
+        values = self.H[first], self.H[second], self.M[first, second]
+        columns = dict(zip(_COLUMNS, values, strict=True))
+        on_root(self._comm, lambda: write_columns(Path(path).expanduser(), columns))
 
 
 def read_reversal_curves(path: str | os.PathLike[str]) -> ReversalCurves | None:

@@ -16,6 +16,23 @@ from .linear.preconditioner import ExchangePreconditioner
 _DEPENDENT = 1e-12  # an eigenvalue of a Gram matrix of unit vectors, below which one is dropped
 
 
+def response(equation: Equation, m: Floats, change: Floats, when: StepTime) -> Floats:
+    """dH, at the owned nodes, of a small change at the local ones. Collective."""
+    h = _unassembled(equation, m, change, when)
+    equation.operator.apply(change, h, add=True)
+    return h
+
+
+def _unassembled(equation: Equation, m: Floats, change: Floats, when: StepTime) -> Floats:
+    h = equation.evaluate(equation.lagged, change, when)
+    if equation.explicit and (size := 1e5 * global_max(equation.comm, np.abs(change))) > 0:
+        ahead, behind = (
+            equation.evaluate(equation.explicit, m + change / s, when) for s in (size, -size)
+        )
+        h += (ahead - behind) * (size / 2)
+    return h
+
+
 class Hessian:
     """Every method is collective. Several vectors are the rows of an array."""
 
@@ -26,11 +43,11 @@ class Hessian:
         t: float,
         preconditioner: ExchangePreconditioner | None = None,
     ) -> None:
-        self.equation, self.m, self._when = equation, m, StepTime(t)
+        self.equation, self.m, self.t = equation, m, t
         magnet = equation.magnet
         self.frames = Frames(magnet.free)
         self.frames.follow(m)
-        self.h = equation.field(m, self._when, equation.zeros())
+        self.h = equation.field(m, StepTime(t), equation.zeros())
         self.along = np.where(magnet.free, np.vecdot(m[: len(self.h)], self.h), magnet.largest_Ms)
         if preconditioner is None:
             preconditioner = ExchangePreconditioner(equation)
@@ -46,15 +63,7 @@ class Hessian:
 
     def unassembled(self, change: Floats) -> Floats:
         """dH of the fields that have no matrix. Those that are not linear are differenced."""
-        equation = self.equation
-        h = equation.evaluate(equation.lagged, change, self._when)
-        if equation.explicit and (size := 1e5 * global_max(equation.comm, np.abs(change))) > 0:
-            ahead, behind = (
-                equation.evaluate(equation.explicit, self.m + change / s, self._when)
-                for s in (size, -size)
-            )
-            h += (ahead - behind) * (size / 2)
-        return h
+        return _unassembled(self.equation, self.m, change, StepTime(self.t))
 
     def precondition(self, z: Complexes, out: Complexes) -> None:
         self._preconditioner.apply_in_plane(self.frames, z, out)

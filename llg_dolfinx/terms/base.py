@@ -1,14 +1,15 @@
 """What every term is: a description that yields effective fields on a given magnet."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Floats
+from ..common.arrays import Flags, Floats
 from ..common.read_only import read_only
+from ..fem.bloch import Linear
 from ..fem.drive import Drive
 from ..fem.nodal_magnet import NodalMagnet
 from ..fem.operator import Operator
@@ -34,6 +35,13 @@ class Treatment(Enum):
     LAGGED = auto()  # costly, and linear in m: evaluated once a step and extrapolated
 
 
+class Crossing(NamedTuple):
+    """On a body that is cut open: a coupling to the images of some nodes, beyond the cell."""
+
+    shift: Floats  # of those images
+    nodes: Flags  # which of the local ones
+
+
 class Field(ABC):
     """A part of the effective field, in A/m. A torque tau is the field m x tau / gamma."""
 
@@ -41,6 +49,7 @@ class Field(ABC):
     operator: Operator | None = None
     is_noise = False
     joins_regions = False  # across a jump of m, where a large angle is no sign of a coarse mesh
+    crossing: Crossing | None = None
     drives: Sequence[Drive] = ()  # what adaptive steps must not step over
     constants: Mapping[str, Floats] = {}  # A, K or D on the cells, which set the lengths to resolve
 
@@ -51,6 +60,10 @@ class Field(ABC):
     @abstractmethod
     def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
         """Add the field at the owned nodes to h. The ghosts of m are up to date."""
+
+    def of_waves(self, opened: NodalMagnet) -> Callable[[Floats], Linear]:
+        """Of a lagged field: for each k, the map from a Bloch wave's m to its H. Collective."""
+        raise NotImplementedError
 
     def deviation(self, when: StepTime) -> Floats | float:
         """Of noise: each component's standard deviation over a step, at the owned nodes."""

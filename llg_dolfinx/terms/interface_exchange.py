@@ -17,7 +17,7 @@ from ..fem.region_faces import RegionFaces
 from ..kernels.jit import compiled, inlined
 from ..kernels.vec3 import Vec3, add_scaled, dot, get, put
 from ..mesh.core import Region
-from .base import Field, OperatorField, StepTime, Term, read_only_term
+from .base import Crossing, Field, OperatorField, StepTime, Term, read_only_term
 from .local import warn_of_slip_in
 
 _UNEVEN = 3  # the ratio of the widest gap to the narrowest that draws a warning
@@ -70,13 +70,21 @@ class InterfaceExchange(Term):
             return faces.behind(values)[pairs.faces].mean(axis=1) * pairs.areas / body.mesh.unit
 
         J, J2 = on_pairs("J", self.J), on_pairs("J2", self.J2)
-        sides = [pairs.interpolation(faces, side, body.nodes.count) for side in (0, 1)]
         mine = body.nodes.is_mine(faces.numbers[pairs.faces]).any(axis=(1, 2))
         body.nodes.reached(faces.numbers[pairs.faces[mine]].ravel())
-        fields: list[Field] = [_Bilinear(magnet, J, *sides)]
-        if J2.any():
-            numbers = faces.numbers[pairs.faces[mine]]
-            fields.append(_Biquadratic(magnet, J2[mine], numbers, pairs.weights[mine]))
+        fields: list[Field] = []
+        # Bloch waves need those apart that reach over a face of the cell.
+        for shift in np.unique(pairs.shifts, axis=0):
+            chosen = (pairs.shifts == shift).all(axis=1)
+            some, own = pairs.where(chosen), pairs.where(chosen & mine)
+            sides = [some.interpolation(faces, side, body.nodes.count) for side in (0, 1)]
+            new: list[Field] = [_Bilinear(magnet, J[chosen], *sides)]
+            if J2.any():
+                numbers = faces.numbers[own.faces]
+                new.append(_Biquadratic(magnet, J2[chosen & mine], numbers, own.weights))
+            for field in new if shift.any() else ():
+                field.crossing = Crossing(shift, np.isin(body.nodes.numbers, sides[1].indices))
+            fields += new
         return fields
 
 

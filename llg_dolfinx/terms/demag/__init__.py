@@ -1,14 +1,17 @@
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass
 
 from ...common import checks
 from ...common.errors import InputError
 from ...common.parallel import warn
 from ...common.simplices import position
+from ...fem.coefficients import Vector
 from ...fem.nodal_magnet import NodalMagnet
 from ...mesh.contact import contact
 from ..base import Field, read_only_term
 from ..local import LocalEnergy
 from ..material import Expr, Material
+from .ends import EndField, Ends
 from .potential import expected_bytes
 from .stray_field import StrayField
 
@@ -18,11 +21,16 @@ from .stray_field import StrayField
 class Demag(LocalEnergy):
     """The stray field `H = -grad u`, with the energy density `-mu0 Ms m . H / 2`.
 
-    On a 2D mesh it is the thin-film limit, `H = -Ms mz` along z. A periodic 3D mesh is refused.
+    On a periodic mesh it is that of the endless lattice. If all three axes are periodic, the mean
+    of H over a cell is zero, as in a closed ring of it. On a 2D mesh it is the thin-film limit,
+    `H = -Ms mz` along z.
+
     Most of the set-up depends on the shape alone, and is shared by all magnets on one mesh.
 
     Args:
         tol: The error that compression and quadrature may add to the field, over Ms.
+        ends: For a straight wire along the magnet's longest axis: m at its low and at its high end.
+            The charges that those put on the end faces are cancelled, as if the wire went on.
 
     Example:
         >>> cube = llg.Magnet(llg.mesh.box((10, 10, 10), cell_size=5, unit=1e-9), Ms=9e5, alpha=1)
@@ -32,17 +40,23 @@ class Demag(LocalEnergy):
     """
 
     tol: float = 1e-5
+    ends: Sequence[Vector] | None = None
     name: str = "demag"
     is_costly = True
     corrected_in = (0, 2, 0)
 
     def __post_init__(self) -> None:
         checks.between("tol", self.tol, 1e-8, 1e-2)
+        if self.ends is not None and not (isinstance(self.ends, Sized) and len(self.ends) == 2):
+            raise InputError(
+                f"ends is {self.ends!r}; give m at both, as in ((1, 0, 0), (-1, 0, 0))"
+            )
 
     def density(self, m: Expr, material: Material) -> Expr:
         return material.mu0 / 2 * (material.Ms * m[2]) ** 2
 
     def fields(self, magnet: NodalMagnet) -> list[Field]:
+        ends = None if self.ends is None else Ends(magnet, self.ends)
         if magnet.body.dim == 2:
             warn(
                 magnet.body.comm,
@@ -51,9 +65,12 @@ class Demag(LocalEnergy):
             )
             return super().fields(magnet)
         _refuse_unsupported(magnet)
-        return [StrayField(magnet, self.tol)]
+        stray = StrayField(magnet, self.tol)
+        return [stray] if ends is None else [stray, EndField(stray, ends)]
 
     def estimate(self, magnet: NodalMagnet) -> float:
+        if self.ends is not None:
+            Ends(magnet, self.ends)
         if magnet.body.dim == 2:
             return 0.0
         _refuse_unsupported(magnet)
@@ -61,11 +78,6 @@ class Demag(LocalEnergy):
 
 
 def _refuse_unsupported(magnet: NodalMagnet) -> None:
-    if magnet.mesh.periodic:
-        raise InputError(
-            "Demag() cannot be used on a periodic 3D mesh, since it would leave out the "
-            "periodic images; use a finite body, or a 2D mesh for the thin-film limit"
-        )
     body = magnet.body
     if magnet.mesh.has_contact and (place := contact(body.comm, body.domain)) is not None:
         raise InputError(

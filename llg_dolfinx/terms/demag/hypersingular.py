@@ -13,9 +13,9 @@ import numpy as np
 from ...common.arrays import Floats, Integers
 from ...kernels.jit import compiled, inlined
 from ...kernels.simd import store
-from ...kernels.vec3 import dot, get
+from ...kernels.vec3 import Vec3, add_scaled, added, dot, get, put, scaled
 from . import far_field
-from .far_field import four_integrals
+from .far_field import RECORD, four_integrals
 from .hmatrix import Entries, Supports
 from .near_field import Triangle, pair_integral, self_integral
 from .surface import Surface
@@ -24,10 +24,10 @@ _REMEMBERED = 2**18  # close pairs; neighbouring blocks ask for the same ones
 
 
 class Hypersingular:
-    """A `Kernel` on the surface's nodes. tol is about the relative error of each integral."""
+    """A `Kernel` on the surface's vertices. tol is about the relative error of each integral."""
 
-    def __init__(self, surface: Surface, tol: float) -> None:
-        self._tol = tol
+    def __init__(self, surface: Surface, tol: float, shifts: Floats) -> None:
+        self._tol, self.shifts = tol, shifts
         corners = surface.x[surface.triangles]
         centres = corners.mean(axis=1)
         radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
@@ -51,7 +51,7 @@ class Hypersingular:
         )
         self.rounding = 1e-16 * float(np.median(radii))
         self._work = np.empty(0)
-        self._memory = np.full((_REMEMBERED, 2), -1.0)  # a pair's number, and its integral
+        self._memory = np.full((_REMEMBERED, 2), np.inf)  # a pair's number, and its integral
 
     def columns(self, indices: Integers) -> Entries:
         starts, entries = self._fans_of(indices)
@@ -61,11 +61,12 @@ class Hypersingular:
         whole = self._starts, self._fans, self._currents.ravel(), self._records, self._shapes
         patch = starts, fans, self._currents[entries].ravel(), fours, used
 
-        def entries_of(rows: Integers) -> Floats:
-            if len(self._work) < (room := len(used) * (2 + 3 * len(rows))):
+        def entries_of(rows: Integers, images: Integers) -> Floats:
+            if len(self._work) < (room := RECORD + len(used) * (3 + 3 * len(rows))):
                 self._work = np.empty(room)
             block = np.empty((len(rows), len(indices)))
-            _fill(rows, *whole, *patch, self._tol, self._memory, self._work, block)
+            moves = images, self.shifts.ravel()
+            _fill(rows, *whole, *patch, moves, self._tol, self._memory, self._work, block)
             return block
 
         return entries_of
@@ -89,6 +90,7 @@ def _fill(
     column_currents: Floats,
     fours: Floats,
     used: Integers,
+    moves: tuple[Integers, Floats],
     tol: float,
     memory: Floats,
     work: Floats,
@@ -96,14 +98,14 @@ def _fill(
 ) -> None:
     """First each row's vector potential on the columns' triangles, then its work on their fans."""
     count = len(used)
-    integrals, margins, potentials = work[:count], work[count : 2 * count], work[2 * count :]
+    integrals, potentials = work[:count], work[RECORD + 3 * count :]
     potentials[: 3 * count * len(rows)] = 0
     for row in range(len(rows)):
         for own in range(starts[rows[row]], starts[rows[row] + 1]):
             s = fans[own]
             if _first_row_with(s, rows, starts, fans, 0)[0] < row:
                 continue  # done for all rows at once
-            _integrals_from(s, records[s], fours, used, shapes, tol, memory, integrals, margins)
+            _integrals_from(s, records[s], fours, used, moves, shapes, tol, memory, work)
             other, entry = row, own
             while other < len(rows):
                 current = get(currents, entry)
@@ -141,31 +143,53 @@ def _integrals_from(
     record: Floats,
     fours: Floats,
     used: Integers,
+    moves: tuple[Integers, Floats],
     shapes: Floats,
     tol: float,
     memory: Floats,
-    out: Floats,
-    margins: Floats,
+    work: Floats,
 ) -> None:
-    for first in range(0, len(used), 4):
-        values, beyond_reach = four_integrals(record, fours, first)
-        store(out, first, values)
-        store(margins, first, beyond_reach)
-    close = 0
-    for k in range(len(used)):
-        close += margins[k] < 0
-    for k in range(len(used) if close else 0):
-        if used[k] == s:
-            out[k] = self_integral(_triangle(shapes[s]))
-        elif margins[k] < 0:
-            low, high = min(s, used[k]), max(s, used[k])
-            pair, slot = low * len(shapes) + high, memory[(low * 40503 + high) % _REMEMBERED]
-            if slot[0] != pair:
-                slot[0] = pair
-                slot[1] = pair_integral(_triangle(shapes[low]), _triangle(shapes[high]), tol)
-            out[k] = slot[1]
+    """Over triangle s and each used one, summed over the images of those, at the start of work."""
+    count, (images, shifts) = len(used), moves
+    sums, rough, margins, moved = work, work[count:], work[2 * count :], work[3 * count :]
+    sums[:count] = 0
+    for k in range(RECORD):
+        moved[k] = record[k]
+    for image in images:
+        shift = scaled(float(np.sign(image)), get(shifts, abs(image)))
+        put(moved, 0, add_scaled(get(record, 0), -1.0, shift))
+        for first in range(0, count, 4):
+            values, beyond_reach = four_integrals(moved, fours, first)
+            store(rough, first, values)
+            store(margins, first, beyond_reach)
+        close = 0
+        for k in range(count):
+            close += margins[k] < 0
+        for k in range(count if close else 0):
+            if margins[k] < 0:
+                rough[k] = _close_integral(s, used[k], image, shift, shapes, tol, memory)
+        for k in range(count):
+            sums[k] += rough[k]
 
 
 @inlined
-def _triangle(row: Floats) -> Triangle:
-    return Triangle(get(row, 0), get(row, 1), get(row, 2), get(row, 3), row[12], row[13])
+def _close_integral(
+    s: int, t: int, image: int, shift: Vec3, shapes: Floats, tol: float, memory: Floats
+) -> float:
+    """Triangle t is shifted. It is the same number as with s shifted the other way."""
+    if s == t and image == 0:
+        return self_integral(_triangle(shapes[s], shift))
+    if s > t or (s == t and image < 0):
+        s, t, image, shift = t, s, -image, scaled(-1.0, shift)
+    pair = (image * len(shapes) + s) * len(shapes) + t
+    slot = memory[(s * 40503 + t + 7919 * image) % _REMEMBERED]
+    if slot[0] != pair:
+        first = _triangle(shapes[s], (0.0, 0.0, 0.0))
+        slot[0], slot[1] = pair, pair_integral(first, _triangle(shapes[t], shift), tol)
+    return slot[1]
+
+
+@inlined
+def _triangle(row: Floats, shift: Vec3) -> Triangle:
+    a, b, c = added(get(row, 0), shift), added(get(row, 1), shift), added(get(row, 2), shift)
+    return Triangle(a, b, c, get(row, 3), row[12], row[13])

@@ -3,7 +3,8 @@
     u = inv(A) (A - W) inv(A) q.
 
 A is the stiffness matrix with no boundary condition, and W the hypersingular operator on the
-surface. Both depend on the body's shape alone, so they are kept with its mesh.
+surface. Both depend on the body's shape alone, so they are kept with its mesh. On a periodic body
+u is periodic, and W is summed over the images.
 """
 
 import hashlib
@@ -24,6 +25,7 @@ from ...fem.scalar_solver import ScalarSolver, petsc_matrix, scalar_solver
 from ...kernels.random import normal_vectors
 from .hmatrix import Accuracy, HierarchicalMatrix
 from .hypersingular import Hypersingular
+from .lattice import Lattice, far_factors
 from .surface import Surface
 
 # A factorisation costs the cube of the nodes in a cross-section. It is chosen while that takes no
@@ -33,7 +35,8 @@ _SAMPLES = 24
 _ROUGHNESS = 0.3  # of a potential, in cell widths
 # Of tol: what each block may add, and the integrals' relative error. Together they leave an error
 # of under tol at the worst node, on films, wires and bulk bodies alike.
-_BLOCK_SHARE, _QUADRATURE_SHARE = 0.015, 0.7
+_BLOCK_SHARE, _QUADRATURE_SHARE, _FAR_SHARE = 0.015, 0.7, 0.1
+_PHASED_SHARE = 1e-3  # a Bloch wave jumps across the cell's faces, as no sample does
 # An iteration's error is not a gradient, so it must stay far below the torque that relax aims at.
 _SOLVER_SHARE, _LOOSEST_SOLVE = 1e-3, 1e-8
 _last: list[dict[bytes, "Potential"]] = []
@@ -60,10 +63,9 @@ def shared_between_meshes() -> Iterator[None]:
 def _made(body: Body, tol: float) -> "Potential":
     if not _last or body.comm.size > 1:
         return Potential(body, tol)
-    arrays = body.nodes.x, body.nodes.ids, body.cell_nodes, np.array(tol)
-    if (key := hashlib.sha256(b"".join(each.tobytes() for each in arrays)).digest()) not in _last[
-        -1
-    ]:
+    arrays = body.nodes.x, body.nodes.ids, body.cell_nodes, np.array([tol, *body.mesh.periods])
+    key = hashlib.sha256(b"".join(each.tobytes() for each in arrays)).digest()
+    if key not in _last[-1]:
         _last[-1].clear()
         _last[-1][key] = Potential(body, tol)
     return _last[-1][key]
@@ -73,73 +75,83 @@ class Potential:
     """It keeps no reference to the body, which would keep the mesh from being freed."""
 
     def __init__(self, body: Body, tol: float) -> None:
-        self._comm, self._rtol = body.comm, min(_SOLVER_SHARE * tol, _LOOSEST_SOLVE)
-        surface = Surface(body)
-        self._own, self._places, self._sheets = surface.own, surface.places, surface.sheets
-        self._sheet_sizes = np.bincount(surface.sheets)
-
+        self._comm, self._tol = body.comm, tol
+        self._rtol = min(_SOLVER_SHARE * tol, _LOOSEST_SOLVE)
+        self.surface = surface = Surface(body)
         stiffness = body.stiffness()
         bodies = _bodies(body.nodes, stiffness)
-        self._solver = _neumann_solver(body.nodes, stiffness, bodies, len(surface.x))
-
-        volumes, areas = surface.gathered(body.volumes), surface.node_areas()
-        widths = np.sqrt(areas)
-        samples = self._typical_potentials(body, bodies, surface)
-        accuracy = Accuracy(samples, _ROUGHNESS * widths, _BLOCK_SHARE * tol * volumes)
-        # In flat cells W nearly cancels A, so its errors count for more.
-        relative = tol * min(np.quantile(2 * volumes / areas / widths, 0.1), 1)
-        kernel = Hypersingular(surface, _QUADRATURE_SHARE * relative)
-        with Progress(body.comm, "stray field") as progress:
-            show = partial(progress.show, status="compressing")
-            self.matrix = HierarchicalMatrix(body.comm, kernel, accuracy, show)
+        self.solver = _neumann_solver(body.nodes, stiffness, bodies, len(surface.x))
+        labels = np.unique(global_rows(body.comm, np.unique(bodies)))
+        self._bodies, self._body_count = np.searchsorted(labels, bodies), len(labels)
+        if len(surface.x):  # a solid that fills all space has none
+            self.matrix = self.compressed(body)[0]
+        self._volume = surface.periods.prod()
+        if self._volume:
+            self._vector_areas = surface.vector_areas()
 
     def __call__(self, charges: Floats) -> Floats:
         """Both are at the owned nodes. Each connected body's charges must sum to zero."""
-        u1 = self._solver.solve(charges, series=0, rtol=self._rtol)
-        on_surface = np.zeros(len(self._sheets))
-        on_surface[self._places] = u1[self._own]
-        product = self.matrix @ self._less_means(global_sum(self._comm, on_surface))
-        source = np.zeros_like(charges)
-        source[self._own] = self._less_means(product)[self._places]
+        surface, u1 = self.surface, self.solver.solve(charges, series=0, rtol=self._rtol)
+        if not len(surface.x):
+            return u1
+        on_surface = surface.gathered(u1)
+        product = surface.less_means(self.matrix @ surface.less_means(on_surface))
+        if self._volume:  # the mean of grad u1 over the cell has no field
+            product += self._vector_areas @ (on_surface @ self._vector_areas / self._volume)
+        source = surface.on_nodes(product)
         # The correction need not be more accurate than u1 is.
         squares = global_sum(self._comm, [charges @ charges, source @ source])
-        slack = min(max(np.sqrt(squares[0] / max(squares[1], 1e-300)), 1), 100)
-        return u1 - self._solver.solve(source, series=1, rtol=slack * self._rtol)
+        slack = max(np.sqrt(squares[0] / (max(squares[1], 1e-4 * squares[0]) or 1)), 1)
+        return u1 - self.solver.solve(source, series=1, rtol=slack * self._rtol)
 
-    def _less_means(self, values: Floats) -> Floats:
-        """W ignores a constant on any sheet, and puts no net charge there. So must its errors."""
-        if len(self._sheet_sizes) == 1:
-            return values - values.mean()
-        return values - (np.bincount(self._sheets, values) / self._sheet_sizes)[self._sheets]
+    def by_body(self, values: Floats) -> Floats:
+        """For each owned node, the sum over its connected body. Collective."""
+        sums = np.bincount(self._bodies, values, self._body_count).astype(float)
+        return global_sum(self._comm, sums)[self._bodies]
 
-    def _typical_potentials(self, body: Body, bodies: Integers, surface: Surface) -> Floats:
+    def compressed(self, body: Body, phased: bool = False) -> tuple[HierarchicalMatrix, Lattice]:
+        """W; or if `phased`, its part for each near image. Collective."""
+        surface = self.surface
+        volumes, areas = surface.gathered(body.volumes), surface.vertex_areas()
+        widths = np.sqrt(areas)
+        allowance = (_PHASED_SHARE if phased else _BLOCK_SHARE) * self._tol * volumes
+        accuracy = Accuracy(self._typical_potentials(body), _ROUGHNESS * widths, allowance)
+        # In flat cells W nearly cancels A, so its errors count for more.
+        relative = self._tol * min(np.quantile(2 * volumes / areas / widths, 0.1), 1)
+        lattice = Lattice(surface, surface.x, _FAR_SHARE * self._tol)
+        kernel = Hypersingular(surface, _QUADRATURE_SHARE * relative, lattice.shifts)
+        far = partial(far_factors, lattice, surface) if surface.periods.any() else None
+        with Progress(body.comm, "stray field") as progress:
+            show = partial(progress.show, status="compressing")
+            matrix = HierarchicalMatrix(
+                body.comm, kernel, accuracy, show, plus=None if phased else far, phased=phased
+            )
+        return matrix, lattice
+
+    def _typical_potentials(self, body: Body) -> Floats:
         """Those of random charges, on the surface, scaled to the size that a unit m gives.
 
         They are large and smooth, and differ across a slit or a gap as real ones do.
         """
-        count = len(labels := np.unique(global_rows(body.comm, np.unique(bodies))))
-        bodies = np.searchsorted(labels, bodies)
-
-        def by_body(values: Floats) -> Floats:
-            return global_sum(body.comm, np.bincount(bodies, values, count).astype(float))[bodies]
-
+        surface, by_body = self.surface, self.by_body
         shares, currents = body.volumes / by_body(body.volumes), surface.currents()
         sheets = surface.sheets[surface.triangles[:, 0]]
-        samples, squares = [], np.zeros(len(self._sheet_sizes))
+        samples, squares = [], np.zeros(sheets.max() + 1)
         for draw in range(_SAMPLES):
             charges = np.sqrt(body.volumes) * normal_vectors(body.nodes.ids, 4, draw)[:, 0]
-            u = self._solver.solve(charges - shares * by_body(charges), rtol=1e-3)
-            samples.append(self._less_means(surface.gathered(u)))
+            u = self.solver.solve(charges - shares * by_body(charges), rtol=1e-3)
+            samples.append(surface.less_means(surface.gathered(u)))
             slopes = np.einsum("tc,tca->ta", samples[-1][surface.triangles], currents)
             squares += np.bincount(sheets, surface.areas * np.vecdot(slopes, slopes)) / _SAMPLES
         slopes = np.sqrt(squares / np.bincount(sheets, surface.areas))
-        return np.column_stack(samples) / slopes[surface.sheets, None]
+        # A sheet of one node and its images has no slope.
+        return np.column_stack(samples) / np.where(slopes, slopes, 1)[surface.sheets, None]
 
 
 def expected_bytes(body: Body) -> float:
     """A rough fit to the measured peaks of the whole term, over all ranks."""
     body = body.joined()
-    rows, nodes = len(Surface(body).x), body.nodes.count
+    rows, nodes = max(len(Surface(body).x), 1), body.nodes.count
     operator = rows * min(2 * rows, 230 * np.log2(rows))
     factors = 250 * _factorised_section(nodes, rows) ** 2
     return float(operator + (1000 * rows + factors) * body.comm.size + 1300 * nodes)
@@ -147,15 +159,15 @@ def expected_bytes(body: Body) -> float:
 
 def _factorised_section(nodes: int, on_surface: int) -> float:
     """The nodes in a cross-section, or 0 if they are too many to factorise."""
-    section = (2 * nodes**2 / on_surface) ** 0.5
-    return section if section**3 < _FACTORISATION_BUDGET * on_surface else 0
+    section = (2 * nodes**2 / max(on_surface, 1)) ** 0.5
+    return section if section**3 < _FACTORISATION_BUDGET * max(on_surface, section) else 0
 
 
 def _neumann_solver(
     nodes: Nodes, stiffness: sparse.csr_array, bodies: Integers, on_surface: int
 ) -> ScalarSolver:
     # Each body's source sums to zero, so a spring at one node only fixes the free constant.
-    springs = (bodies == nodes.ids) * stiffness.diagonal()
+    springs = (bodies == nodes.ids) * np.where(stiffness.diagonal() > 0, stiffness.diagonal(), 1)
     grounded = sparse.csr_array(stiffness + sparse.diags_array(springs, shape=stiffness.shape))
     matrix = petsc_matrix(nodes.comm, grounded, nodes.numbers, nodes.owned)
     method = "cholesky" if _factorised_section(nodes.count, on_surface) else "gamg"

@@ -7,17 +7,21 @@ potential; b are the lumped moments. Going from nodes to cells and back weakens 
 `S = 1 + (1 - inv(b) M) / 2`, with the mass matrix M, undoes half of that on each side.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
 from ...common.arrays import Floats
 from ...common.parallel import global_any
 from ...fem.assembly import scale_rows
+from ...fem.bloch import Linear
 from ...fem.gradient import Derivatives
 from ...fem.nodal_magnet import NodalMagnet
 from ...fem.operator import scalar_operator
 from ..base import Field, StepTime, Treatment
 from .potential import potential_of
+from .waves import WaveField
 
 
 class StrayField(Field):
@@ -44,21 +48,29 @@ class StrayField(Field):
         h += self._last_h
 
     def compute(self, m: Floats) -> Floats:
-        nodes, work = self.nodes, self._work
-        self._sharpen.apply(m, work)
-        u = self._potential_of(self._gradient.transposed_times(work))
+        return self.of_potential(self.potential(self.charges(m)))
+
+    def charges(self, m: Floats) -> Floats:
+        """At the joined body's nodes. Where m jumps the potential does not, so the sides add up."""
+        self._sharpen.apply(m, self._work)
+        charges, spaces = self._gradient.transposed_times(self._work), self.magnet.body.spaces
+        if spaces.joined is None:
+            return charges
+        nodes = spaces.joined.nodes
+        sums = np.bincount(spaces.parents, charges, nodes.local).astype(float)
+        nodes.add_ghosts_to_owners(sums)
+        return sums[: nodes.owned]
+
+    def of_potential(self, u: Floats) -> Floats:
+        """-grad u, from values at the joined body's nodes."""
+        nodes, work, spaces = self.nodes, self._work, self.magnet.body.spaces
+        if spaces.joined is not None:
+            u = spaces.joined.nodes.with_ghosts(u)[spaces.parents]
         h = self._gradient.times(nodes.with_ghosts(u))
         np.multiply(h, self._to_field, out=work[: nodes.owned])
         nodes.update_ghosts(work)
         self._sharpen.apply(work, h)
         return h
 
-    def _potential_of(self, charges: Floats) -> Floats:
-        """Where m jumps the potential does not, so the sides' charges are summed."""
-        spaces = self.magnet.body.spaces
-        if spaces.joined is None:
-            return self.potential(charges)
-        nodes = spaces.joined.nodes
-        sums = np.bincount(spaces.parents, charges, nodes.local).astype(float)
-        nodes.add_ghosts_to_owners(sums)
-        return nodes.with_ghosts(self.potential(sums[: nodes.owned]))[spaces.parents]
+    def of_waves(self, opened: NodalMagnet) -> Callable[[Floats], Linear]:
+        return WaveField(self.potential, self.magnet, opened).at

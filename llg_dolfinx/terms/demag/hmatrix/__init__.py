@@ -1,25 +1,26 @@
 """A dense symmetric matrix whose rows sum to zero, compressed and dealt out to the ranks.
 
 It knows the matrix only through a `Kernel`, and what accuracy means only through an `Accuracy`.
+The unknowns may have shifted images. The matrix is then the sum over those, each with a phase.
 """
 
 import math
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from itertools import groupby
+from itertools import compress, groupby
 from typing import Protocol
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ....common.arrays import Floats, Integers
+from ....common.arrays import Complexes, Floats, Integers
 from ....common.parallel import Comm, global_sum, together
 from .aca import Sample, cross_approximation, truncated
 from .accuracy import Accuracy, Weights
-from .clusters import Clusters, Supports
+from .clusters import Block, Clusters, Supports
 from .storage import Blocks, padded
 
-type Entries = Callable[[Integers], Floats]
+type Entries = Callable[[Integers, Integers], Floats]
 
 # Over a block's tolerance. Both errors are bounded crudely, and are in fact several times smaller.
 _ACA_SLACK, _ROUNDING_SLACK = 5, 3
@@ -29,9 +30,10 @@ _SAMPLED = 40  # rows and columns of a far block on which its approximation is c
 class Kernel(Protocol):
     supports: Supports
     rounding: float  # of an entry far from the diagonal
+    shifts: Floats  # of image i, from image 0, which is not shifted. Image -i is opposite to it
 
     def columns(self, indices: Integers) -> Entries:
-        """A function that gives any rows of these columns."""
+        """A function that gives any rows of these columns, summed over some of their images."""
 
 
 class HierarchicalMatrix:
@@ -42,67 +44,107 @@ class HierarchicalMatrix:
     """
 
     def __init__(
-        self, comm: Comm, kernel: Kernel, accuracy: Accuracy, show: Callable[[float], None]
+        self,
+        comm: Comm,
+        kernel: Kernel,
+        accuracy: Accuracy,
+        show: Callable[[float], None],
+        *,
+        plus: Callable[[], tuple[Floats, Floats]] | None = None,
+        phased: bool = False,
     ) -> None:
-        """Collective. `show` is told the fraction of the work that is done."""
+        """Collective.
+
+        Args:
+            show: Is told the fraction of the work that is done.
+            plus: Gives the factors of a symmetric matrix of low rank, which is added.
+            phased: Keep the images apart, for `with_phases`. That takes more memory.
+        """
         clusters = Clusters(kernel.supports)
         self._comm, self._order = comm, clusters.order
         self._single, self._double = Blocks(np.float32), Blocks(np.float64)
+        # A phased matrix multiplies a long vector, which holds each image's unknowns in turn.
+        self._x, self._y = np.zeros(
+            (2, len(kernel.shifts) if phased else 1, padded(len(self._order)))
+        )
+        self._stride = phased * self._x.shape[1]
         side = lru_cache(256)(lambda cluster: _Side(kernel, accuracy, clusters, cluster))
-        blocks, done = _own_share(comm, clusters).tolist(), 0
+        blocks, done = _own_share(comm, clusters, clusters.blocks(kernel.shifts, not phased)), 0
         with together(comm), threadpool_limits(1):
-            for (a, is_far), group in groupby(blocks, key=lambda block: block[::2]):
-                rows, columns = side(a), [side(b) for _, b, _ in group]
-                (self._add_far if is_far else self._add_near)(kernel, rows, columns)
+            for (a, is_far, images), group in groupby(blocks, key=_strip):
+                rows, columns = side(a), [side(block.columns) for block in group]
+                add = self._add_far if is_far else self._add_near
+                add(kernel, rows, columns, np.array(images))
                 show((done := done + len(columns)) / len(blocks))
+            if plus is not None and comm.rank == comm.size - 1:
+                left, right = (factor[:, self._order] for factor in plus())
+                self._add_truncated(side(1), side(1), 0, left / 2, right)
             self._single.flush()
             self._double.flush()
         self.nbytes = self._single.nbytes + self._double.nbytes
-        self._x, self._y = np.zeros((2, padded(len(self._order))))
         self._row_sums: Floats = np.zeros(len(self._order))
         self._row_sums = self @ np.ones(len(self._order))
 
     def __matmul__(self, vector: Floats) -> Floats:
         """Collective."""
-        self._x[: len(vector)], self._y[:] = vector[self._order], 0
-        self._single.multiply(self._x, self._y)
-        self._double.multiply(self._x, self._y)
         product = np.empty_like(vector)
-        product[self._order] = self._y[: len(vector)]
+        parts = self._multiply(vector[self._order])
+        product[self._order] = parts.sum(axis=0) if self._stride else parts[0]
         return global_sum(self._comm, product) - self._row_sums * vector
 
-    def _add_near(self, kernel: Kernel, rows: "_Side", sides: list["_Side"]) -> None:
+    def with_phases(self, phases: Complexes, vector: Complexes) -> Complexes:
+        """The product, where image i holds the vector times phases[i]. Collective."""
+        images, product = np.outer(phases, vector[self._order]), np.empty_like(vector)
+        product[self._order] = phases.conj() @ self._multiply(images.real)
+        product[self._order] += 1j * phases.conj() @ self._multiply(images.imag)
+        return global_sum(self._comm, product) - self._row_sums * vector
+
+    def _multiply(self, x: Floats) -> Floats:
+        self._x[:, : len(self._order)], self._y[:] = x, 0
+        self._single.multiply(self._x.ravel(), self._y.ravel())
+        self._double.multiply(self._x.ravel(), self._y.ravel())
+        return self._y[:, : len(self._order)]
+
+    def _add_near(
+        self, kernel: Kernel, rows: "_Side", sides: list["_Side"], images: Integers
+    ) -> None:
         """Every entry is computed, for all of a leaf's blocks at once since they share work."""
-        strip = kernel.columns(np.concatenate([side.indices for side in sides]))(rows.indices)
+        entries = kernel.columns(np.concatenate([side.indices for side in sides]))
+        strip = entries(rows.indices, images)
         ends, identity = np.cumsum([len(side.indices) for side in sides]), np.eye(len(strip))
         for columns, block in zip(sides, np.hsplit(strip, ends[:-1]), strict=True):
-            if columns.first == rows.first:
+            if columns.first == rows.first and not images.any():
                 self._store_for(rows, rows, identity, block).add_diagonal(rows.first, block)
             else:
-                self._add_truncated(rows, columns, identity, block)
+                self._add_truncated(rows, columns, images[0], identity, block)
 
-    def _add_far(self, kernel: Kernel, rows: "_Side", sides: list["_Side"]) -> None:
+    def _add_far(
+        self, kernel: Kernel, rows: "_Side", sides: list["_Side"], images: Integers
+    ) -> None:
         for columns in sides:
             a, b, shape = rows.weights, columns.weights, (len(rows.indices), len(columns.indices))
             tol = _ACA_SLACK * a.tol * b.tol / (a.gain(b) * b.gain(a))
-            tol = max(tol, kernel.rounding * math.sqrt(math.prod(shape)))
-            sample = Sample(rows.few, columns.few, columns.as_few_columns(rows.indices[rows.few]))
-            lines = rows.line(columns), columns.line(rows)
+            tol = max(tol, kernel.rounding * math.sqrt(math.prod(shape) * len(images)))
+            crossings = columns.as_few_columns(rows.indices[rows.few], images)
+            lines = rows.line(columns, images), columns.line(rows, -images)
+            sample = Sample(rows.few, columns.few, crossings)
             left, right = cross_approximation(*lines, shape, sample, tol)
             if len(left):
-                self._add_truncated(rows, columns, left, right)
+                self._add_truncated(rows, columns, images[0], left, right)
 
-    def _add_truncated(self, rows: "_Side", columns: "_Side", left: Floats, right: Floats) -> None:
-        a, b = rows.weights, columns.weights
+    def _add_truncated(
+        self, rows: "_Side", columns: "_Side", image: int, left: Floats, right: Floats
+    ) -> None:
+        a, b, first = rows.weights, columns.weights, columns.first + image * self._stride
         weighted = a.weighted(left, b), b.weighted(right, a)
         left, right = truncated(left, right, *weighted, a.tol * b.tol)
         if left.size + right.size < left.shape[1] * right.shape[1]:
             store = self._store_for(rows, columns, left, right)
-            store.add_factors(rows.first, columns.first, left, right)
+            store.add_factors(rows.first, first, left, right)
         else:
             block = left.T @ right
             store = self._store_for(rows, columns, np.eye(len(block)), block)
-            store.add_dense(rows.first, columns.first, block)
+            store.add_dense(rows.first, first, block)
 
     def _store_for(self, rows: "_Side", columns: "_Side", left: Floats, right: Floats) -> Blocks:
         """Single precision, unless rounding to that would exceed the block's tolerance."""
@@ -130,16 +172,18 @@ class _Side:
     def as_columns(self) -> Entries:
         return self._kernel.columns(self.indices)
 
-    def line(self, other: "_Side") -> Callable[[int], Floats]:
+    def line(self, other: "_Side", images: Integers) -> Callable[[int], Floats]:
         """The entries between one of these unknowns and all of the other's."""
-        return lambda i: other.as_columns(self.indices[i : i + 1])[0]
+        return lambda i: other.as_columns(self.indices[i : i + 1], images)[0]
 
 
-def _own_share(comm: Comm, clusters: Clusters) -> Integers:
+def _strip(block: Block) -> tuple[int, bool, tuple[int, ...]]:
+    return block.rows, block.is_far, block.images
+
+
+def _own_share(comm: Comm, clusters: Clusters, blocks: list[Block]) -> list[Block]:
     """A run of neighbouring rows' blocks. A block's cost is about the length of its sides."""
-    blocks = clusters.blocks()
-    middles = clusters.ranges[blocks[:, 0]].sum(axis=1)
-    blocks = blocks[np.lexsort((blocks[:, 1], blocks[:, 2], blocks[:, 0], middles))]
-    sides = np.diff(clusters.ranges[blocks[:, :2]]).sum(axis=(1, 2))
-    cost = np.cumsum(sides * np.where(blocks[:, 2], 1, 3))
-    return blocks[(cost - 1) * comm.size // cost[-1] == comm.rank]
+    middles, sizes = clusters.ranges.sum(axis=1).tolist(), np.diff(clusters.ranges)[:, 0].tolist()
+    blocks = sorted(blocks, key=lambda block: (middles[block.rows], _strip(block), block.columns))
+    cost = np.cumsum([(sizes[a] + sizes[b]) * (1 if is_far else 3) for a, b, is_far, _ in blocks])
+    return list(compress(blocks, (cost - 1) * comm.size // cost[-1] == comm.rank))

@@ -1,5 +1,6 @@
 """A binary tree of nearby unknowns, and the blocks into which it cuts a symmetric matrix."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,13 @@ class Supports(NamedTuple):
     low: Floats  # (unknown, axis)
     high: Floats
     reach: Floats
+
+
+class Block(NamedTuple):
+    rows: int  # a cluster
+    columns: int
+    is_far: bool
+    images: tuple[int, ...]  # of the columns, over which it is summed
 
 
 class Clusters:
@@ -48,23 +56,38 @@ class Clusters:
     def span(self, cluster: int) -> slice:
         return slice(*self.ranges[cluster].tolist())
 
-    def blocks(self) -> Integers:
-        """The lower half, as rows of (row cluster, column cluster, 1 if they are far apart)."""
+    def blocks(self, shifts: Floats, summed: bool) -> list[Block]:
+        """One of each block and its transpose. If `summed`, images share a block where they can."""
+        found = self._cut(shifts)
+        if summed:
+            upper = found[:, 0] < found[:, 1]
+            found[upper] = found[upper][:, [1, 0, 2, 3]] * [1, 1, 1, -1]
+        images = defaultdict(list)
+        for a, b, is_far, image in found.tolist():
+            shares = summed and (a != b or image != 0)
+            images[a, b, bool(is_far), None if shares else image].append(image)
+        return [Block(*key[:3], tuple(sorted(each))) for key, each in images.items()]
+
+    def _cut(self, shifts: Floats) -> Integers:
+        """Rows of (row cluster, column cluster, 1 if they are far apart, the columns' image)."""
         low, high, reach = (values[self.order] for values in self._supports)
-        pairs: Integers = np.ones((1, 2), dtype=np.int64)
+        images = np.arange(len(shifts))
+        pairs: Integers = np.ones((len(shifts), 2), dtype=np.int64)
         blocks = []
         for level in range(self.depth + 1):
             starts = self.ranges[2**level : 2 ** (level + 1), 0]
             lows, highs = np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
             reaches = np.maximum.reduceat(reach, starts)
             sizes = np.linalg.norm(highs - lows, axis=1)
-            a, b = (pairs - 2**level).T
-            gaps = np.maximum(np.maximum(lows[a] - highs[b], lows[b] - highs[a]), 0)
-            gap = np.linalg.norm(gaps, axis=1)
+            (a, b), shift = (pairs - 2**level).T, shifts[images]
+            gaps = np.maximum(lows[a] - highs[b] - shift, lows[b] + shift - highs[a])
+            gap = np.linalg.norm(np.maximum(gaps, 0), axis=1)
             far = (gap > reaches[a] + reaches[b]) & (
                 np.minimum(sizes[a], sizes[b]) <= _ADMISSIBILITY * gap
             )
-            blocks.append(np.column_stack([pairs, far])[far | (level == self.depth)])
+            blocks.append(np.column_stack([pairs, far, images])[far | (level == self.depth)])
             pairs = (2 * pairs[~far, None] + _QUARTERS).reshape(-1, 2)
-            pairs = pairs[pairs[:, 0] >= pairs[:, 1]]
+            images = images[~far].repeat(4)
+            kept = (pairs[:, 0] >= pairs[:, 1]) | (images > 0)
+            pairs, images = pairs[kept], images[kept]
         return np.concatenate(blocks)

@@ -1,0 +1,1 @@
+"""Small oscillations about an equilibrium: modes, bands, and the response to a drive."""

@@ -1,0 +1,105 @@
+"""Undamped modes, `K psi = omega (i J / gamma) psi`, by Davidson's method.
+
+At a minimum K is positive. The slowest modes then have the largest eigenvalues 1 / omega of a
+Hermitian problem, and each step needs one product with K for each mode, and no solve.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from ...common.arrays import Complexes, Floats
+from ...common.errors import ComputationError
+from ...common.parallel import global_max
+from .linearisation import Linearisation
+from .subspace import Subspace
+
+_TOLERANCE = 2e-5  # of a residual, over the mode's field; a frequency's error is about its square
+_SOFT = 1e-2  # over Ms: a mode's field counts as at least this
+_FLAT, _UNSTABLE = 1e-9, -1e-4  # curvatures over Ms: that of a free rotation, and beyond rounding
+_MOST_STEPS = 3000
+
+
+class Modes(NamedTuple):
+    omegas: Floats  # rising
+    rows: Complexes
+    is_stable: bool
+    spare: Complexes  # rough rows of the next few, for a search nearby
+
+
+def find_modes(
+    problem: Linearisation,
+    count: int,
+    tick: Callable[[], None],
+    *,
+    near: float = 0.0,
+    guesses: Complexes | None = None,
+    stop_if_unstable: bool = True,
+) -> Modes:
+    """Those whose omega is nearest to `near`. Collective."""
+    Ms, gamma = problem.magnet.largest_Ms, global_max(problem.comm, problem.gamma)
+    # The spare ones speed up the last, and catch a mode that its first guess nearly missed.
+    block = count + 2 + count // 5
+    width = block * (2 if problem.is_real else 1)
+    space = Subspace(problem, max(40 * width if near else 5 * width, 60), tick)
+    space.extend(problem.random(block))
+    if guesses is not None:
+        space.extend(guesses)
+    last = np.empty((0, 0))
+    for _ in range(_MOST_STEPS):
+        omegas, vectors, lifts, is_stable = problem.comm.bcast(_ritz(space, Ms, near))
+        kept, (omegas, vectors, lifts) = vectors, (a[:block] for a in (omegas, vectors, lifts))
+        rows = space.combined(vectors, space.basis)
+        residuals = space.combined(vectors, space.images) - omegas[:, None] * problem.gyration(rows)
+        if lifts.any():
+            residuals += space.combined(lifts, space.basis)
+        steps = problem.smoothed(residuals)
+        errors = np.sqrt(abs(problem.paired(residuals, steps)))
+        errors /= _TOLERANCE * np.hypot(abs(omegas) / gamma, _SOFT * Ms)
+        # A spare one need only be known well enough to be sure that it is not wanted.
+        margins = (abs(omegas - near) - abs(omegas[:count][-1] - near)) / (abs(omegas) + 1e-300)
+        is_open = errors > np.maximum(0.1 * margins / _TOLERANCE, 1)
+        if not is_open.any() or (stop_if_unstable and not is_stable):
+            order = np.argsort(omegas[:count].real, stable=True)
+            return Modes(abs(omegas[order].real), rows[order], is_stable, rows[count:])
+        if len(space) + width > space.room:
+            last = np.pad(last, [(0, 0), (0, len(space) - last.shape[1])])
+            kept = kept[: max(block, space.room * block // (2 * width) - len(last))]
+            space.shrink(np.vstack([kept, last]))
+            last = np.empty((0, 0))
+        else:
+            last = vectors[is_open]
+        if not space.extend(steps[is_open]):
+            break
+    raise ComputationError("the search for modes did not converge; relax the state first")
+
+
+def linewidths(problem: Linearisation, modes: Modes) -> Floats:
+    """The full widths at half height, in omega, to first order in the damping. Collective."""
+    rows = modes.rows
+    losses, actions = (problem.paired(rows, f(rows)) for f in (problem.friction, problem.gyration))
+    return 2 * modes.omegas * losses / np.maximum(abs(actions), 1e-300)
+
+
+def _ritz(space: Subspace, Ms: float, near: float) -> tuple[Complexes, Complexes, Complexes, bool]:
+    """The projected problem's omegas and rows, the nearest first; and whether it is stable.
+
+    The third result is what making K strictly positive adds to its products with those rows.
+    """
+    curvatures, axes = np.linalg.eigh(space.stiffness)
+    if curvatures[0] < _UNSTABLE * Ms:
+        omegas, vectors = scipy.linalg.eig(space.stiffness, space.gyration)
+        # Each mode is there twice: turning both ways, or growing and decaying.
+        chosen, lifts = np.isfinite(omegas) & ((omegas * np.exp(-0.1j)).real > 0), 0 * vectors
+    else:
+        positive = np.maximum(curvatures, _FLAT * Ms)
+        scaled = axes / np.sqrt(positive)
+        periods, vectors = np.linalg.eigh(scaled.conj().T @ space.gyration @ scaled)
+        vectors = scaled @ vectors
+        vectors /= np.linalg.norm(vectors, axis=0)
+        chosen, omegas = periods > 0, 1 / np.where(periods > 0, periods, 1)
+        lifts = axes * (positive - curvatures) @ (axes.conj().T @ vectors)
+    order = np.flatnonzero(chosen)[np.argsort(abs(omegas[chosen] - near))]
+    return omegas[order], vectors.T[order], lifts.T[order], curvatures[0] >= _UNSTABLE * Ms
