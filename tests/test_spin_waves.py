@@ -130,19 +130,41 @@ def test_bands_are_followed_through_a_crossing():
     assert np.flatnonzero(~lowest.continues).tolist() == [5]
 
 
-@pytest.mark.parametrize("k", [1e-9, 1, 1e2, 1e4, 1e5])
-def test_very_long_waves_tend_to_the_uniform_mode(k):
-    sim = simulation(box((2, 2, 10), 2, "xy"), llg.Demag(), llg.Zeeman(B=(0.1, 0, 0)))
+def test_a_mode_that_comes_down_from_above_is_not_missed():
+    regions = {"a": lambda x: x[2] < 60, "b": lambda x: x[2] > 62}
+    terms = [
+        llg.Exchange(A={"a": 3e-11, "b": 1e-13}),
+        llg.Zeeman(B={"a": (0, 0, 0.1), "b": (0, 0, 2)}),
+    ]
+    mesh = box((1, 1, 64), (1, 1, 2), "xy").with_regions(regions)
+    sim = llg.Simulation(llg.Magnet(mesh, Ms=Ms, alpha=0.01, nonmagnetic=0), terms, m0=(0, 0, 1))
+    found = sim.dispersion([(0, 0, 0), (2e8, 0, 0)], 1).frequencies[:, 0]
+    np.testing.assert_allclose(found / HZ_PER_TESLA, [0.1, 2.01], rtol=1e-4)
+
+
+def test_bands_keep_their_order_beside_a_mode_of_zero_frequency():
+    sim = simulation(box((2, 2, 30), 2, "xy"), llg.Demag())
+    bands = sim.dispersion([(0, -1e7, 0), (0, 1e7, 0)], 3, steps=8)
+    assert bands.frequencies[4, 0] < 1e7
+    assert (np.diff(bands.frequencies[3:6], axis=1) > 0).all()
+    np.testing.assert_allclose(bands.frequencies, bands.frequencies[::-1], rtol=1e-3)
+
+
+@pytest.mark.parametrize("kd", [1e-17, 1e-8, 1e-6, 3e-5, 3e-4, 1e-3])
+@pytest.mark.parametrize(("d", "B"), [(10, 0.1), (100, 0.01)])
+def test_very_long_waves_tend_to_the_uniform_mode(kd, d, B):
+    sim = simulation(box((2, 2, d), (2, 2, d / 20), "xy"), llg.Demag(), llg.Zeeman(B=(B, 0, 0)))
     Js = MU0 * Ms
-    damon_eshbach = HZ_PER_TESLA * np.sqrt(0.1 * (0.1 + Js) - Js**2 / 4 * np.expm1(-2e-8 * k))
-    assert sim.eigenmodes(1, k=(0, k, 0))[0].frequency == pytest.approx(damon_eshbach, rel=2e-5)
+    damon_eshbach = HZ_PER_TESLA * np.sqrt(B * (B + Js) - Js**2 / 4 * np.expm1(-2 * kd))
+    (mode,) = sim.eigenmodes(1, k=(0, kd / (d * NM), 0))
+    assert mode.frequency == pytest.approx(damon_eshbach, rel=2e-6 * Js / B)  # 4e-6 Ms in H
 
 
 @pytest.mark.partition
 @pytest.mark.parametrize("seed", range(3))
 def test_modes_near_a_frequency_are_among_all_modes(seed):
     random = np.random.default_rng(seed)
-    mesh = box(random.uniform([40, 30, 3], [60, 40, 5]), 5, ["", "x", "xy"][seed])
+    mesh = box(random.uniform([40, 30, 3], [60, 40, 5]), 5 if seed else 2.5, ["", "x", "xy"][seed])
     sim, k = simulation(mesh, llg.Demag(), llg.Zeeman(B=(0.2, 0, 0))), (2e7 * seed, 0, 0)
     sim.relax()
     everything = frequencies(sim.eigenmodes(30, k=k))
@@ -185,7 +207,7 @@ def test_linewidth_and_susceptibility_agree_with_a_ring_down(folder):
     sim.relax(tol=1e-2)
     sim.remove("step")
     sim.stepper = llg.PredictorCorrector(dt=5e-13)
-    sim.run(2e-9, [llg.Table(folder / "ring.csv", every=1e-12)])
+    sim.run(4e-9, [llg.Table(folder / "ring.csv", every=1e-12)])  # until it has died away
     table = read_table(folder / "ring.csv")
     t, my = table["t"], (table["my"] - rest) * Ms / 200
 
@@ -209,6 +231,14 @@ def test_bad_waves():
         (lambda: sim.eigenmodes(1, k=(0, 1e6, 0)), "not periodic along y"),
         (lambda: sim.eigenmodes(1, k=5), "three numbers"),
         (lambda: sim.eigenmodes(1, near=-1), "near is -1"),
+        (lambda: sim.dispersion(np.array(3.0), 1), "give wave vectors"),
+        (lambda: sim.susceptibility([1e9], drive=lambda x: (1j + x[0], 0, 0)), "is complex"),
+        (lambda: llg.Demag(ends={1, 2}), "give m at both"),
+        (lambda: llg.mesh.disk(5, cell_size=2, unit=NM).with_period(x=10), "point or a line"),
+        (
+            lambda: llg.mesh.antidots((9, 9), radius=2, centres=[(2, 4)], cell_size=1, unit=1),
+            "touches",
+        ),
         (lambda: sim.dispersion([], 1), "give wave vectors"),
         (lambda: sim.dispersion([(1, 0, 0), (0, 0, 1)], 1), r"ks\[1\].*along z"),
         (lambda: sim.susceptibility([1e9], drive=(0, 0, 0)), "drive is zero"),
@@ -228,6 +258,9 @@ def test_bad_waves():
     sim = simulation(box((1, 1, 1), 1, "xy"), llg.DMI(D=3e-3, kind="interfacial"), m0=(0, 1, 0))
     with pytest.raises(llg.InputError, match=r"unstable against waves with k = \(5e\+07"):
         sim.dispersion([(5e7, 0, 0)], 1)
+    sim = simulation(box((1, 1, 1), 1, "xyz"), llg.Zeeman(B=(0, -1, 0)), m0=(0, 1, 0))
+    with pytest.raises(llg.InputError, match="unstable"):
+        sim.eigenmodes(1, k=(1e7, 0, 0))
 
 
 @pytest.mark.serial

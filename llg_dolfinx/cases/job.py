@@ -38,6 +38,8 @@ _RESULTS = (
     "modes_*.csv",
     "mode_*.vtu",
     "forc_*.csv",
+    "bands_*.csv",
+    "susceptibility_*.csv",
     "run.json",
 )
 

@@ -123,11 +123,15 @@ def as_values(name: str, value: Any, shape: Shape, points: Floats | None = None)
         parts = [value] if shape == () else list(value)
         if len(parts) != np.prod(shape) or any(isinstance(p, str | None) for p in parts):
             raise TypeError
-        columns = [np.broadcast_to(np.asarray(part, dtype=float), count) for part in parts]
+        if any(np.iscomplexobj(part) and np.imag(part).any() for part in parts):
+            raise ArithmeticError
+        columns = [np.broadcast_to(np.asarray(np.real(part), float), count) for part in parts]
     except (TypeError, ValueError, OverflowError):
         shown = f"of shape {value.shape}" if isinstance(value, np.ndarray) else repr(value)[:80]
         each = "" if points is None else _AT_POINTS
         raise InputError(f"{name} is {shown}; give {wanted}{each}") from None
+    except ArithmeticError:
+        raise InputError(f"{name} is complex; give real values") from None
     values = np.stack(columns, axis=-1).reshape(count + shape)
     if not np.isfinite(values).all():
         bad = np.argwhere(~np.isfinite(values))[0]

@@ -31,7 +31,7 @@ from ..common.simplices import position, refuse_degenerate_cells
 from ..formats.data import MeshData
 from .bisection import bisected
 from .contact import contact
-from .periodic import Images, along, filled_axes, match_faces
+from .periodic import Images, along, filled_axes, match_faces, require_faces
 from .size import MAX_CELLS
 from .texture import random_frames
 
@@ -116,7 +116,8 @@ class Mesh:
             z: Likewise.
 
         Raises:
-            InputError: If a period is shorter than the mesh, or faces that meet do not match.
+            InputError: If a period is shorter than the mesh, or the images meet in anything but
+                faces that match.
         """
         given = {"x": x, "y": y, "z": z}
         periods = np.array(self.periods)
@@ -127,6 +128,7 @@ class Mesh:
             raise InputError("a 2D mesh has no period along z; extrude it first")
         box = bounds(self.comm, self.dolfinx.geometry.x)
         joined = filled_axes(periods, box)
+        require_faces(self.comm, cell_corners(self.dolfinx), box, set(joined) - set(self.periodic))
         periods = np.where(along(joined), box[1] - box[0], periods)
         images = match_faces(self.comm, self.dolfinx, joined, box)
         return replace(self, periodic=joined, images=images, periods=(*periods.tolist(),), cache={})

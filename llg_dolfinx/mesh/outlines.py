@@ -123,6 +123,9 @@ def antidots(
     holes = np.vstack([own + periods * step for step in product((-1, 0, 1), repeat=2)])
     if np.sort(np.linalg.norm(holes - own[:, None], axis=2))[:, 1].min() <= 2 * radius:
         raise InputError("the holes touch or overlap each other; give a smaller radius")
+    to_edges = np.minimum(own, periods - own)
+    if (abs(np.append(to_edges, np.hypot(*to_edges.T)) - radius) < 1e-4).any():
+        raise InputError("a hole just touches an edge or a corner of the cell; move the centres")
 
     def generate() -> MeshData:
         with new_model() as gmsh:
@@ -150,7 +153,7 @@ def _mesh_opposite_edges_alike(model: Any, periods: Floats) -> None:
 
 def _pairs(name: str, points: Sequence[Sequence[float]]) -> Floats:
     table = np.asarray(points, dtype=object)
-    if table.ndim != 2 or table.shape[1] != 2:
+    if table.ndim != 2 or table.shape[1] != 2 or not table.size:
         raise InputError(f"{name} is {repr(points)[:80]}; give a list of pairs of x and y")
     limits = -checks.EXTREME, checks.EXTREME
     return np.reshape([checks.between(name, each, *limits) for each in table.flat], (-1, 2))

@@ -1,5 +1,6 @@
 """Which points on opposite faces of a periodic mesh are the same point."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import dolfinx
@@ -7,7 +8,7 @@ import numpy as np
 
 from ..common.arrays import Flags, Floats, Integers
 from ..common.errors import InputError
-from ..common.parallel import Comm, global_rows
+from ..common.parallel import Comm, global_any, global_rows
 from ..common.simplices import position
 
 _TOLERANCE = 1e-8  # relative to the size of the mesh
@@ -37,6 +38,18 @@ def filled_axes(periods: Floats, box: Floats) -> str:
             f"{size[axis]:.9g}, so its images would overlap; give a longer one, in the mesh's unit"
         )
     return "".join("xyz"[axis] for axis in np.flatnonzero((periods > 0) & (gaps < 1)))
+
+
+def require_faces(comm: Comm, corners: Floats, box: Floats, axes: Iterable[str]) -> None:
+    """The mesh must end flat along those axes. Collective."""
+    for name in sorted(axes):
+        axis = "xyz".index(name)
+        is_on_end = abs(corners[..., axis] - box[0, axis]) < _TOLERANCE * np.ptp(box, axis=0).max()
+        if not global_any(comm, is_on_end.sum(axis=1) == corners.shape[1] - 1):
+            raise InputError(
+                f"along {name} the mesh would touch its images in a point or a line only; give a "
+                "longer period"
+            )
 
 
 def coinciding(x: Floats, box: Floats, periodic: str) -> Integers:

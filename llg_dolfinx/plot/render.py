@@ -59,7 +59,8 @@ def amplitude_and_phase(data: MeshData, plane: str | None, caption: str) -> Imag
     strength = abs(wave[:, axis]) / (abs(wave[:, axis]).max() or 1)
     hue = np.angle(wave[:, axis]) / (2 * np.pi) % 1
     phase = hsv_to_rgb(np.column_stack([hue, strength, 0.6 + 0.4 * strength]))
-    bar = {"title": "", "color": "black", "fmt": "%.1f", "n_labels": 3}
+    bar = {"title": "", "color": "black", "fmt": "%.1f", "n_labels": 3, "vertical": True}
+    bar |= {"position_x": 0.9, "position_y": 0.3}
     panels: dict[str, dict[str, Any]] = {
         f"amplitude, {caption}": {"scalars": amplitude, "clim": (0, 1), "scalar_bar_args": bar},
         f"phase of m{'xyz'[axis]}: red 0, green 120, blue 240": {"scalars": phase, "rgb": True},

@@ -27,7 +27,7 @@ class Dispersion:
         >>> sim = llg.Simulation(llg.Magnet(film, Ms=8e5, alpha=0.01), terms, m0=(1, 0, 0))
         >>> bands = sim.dispersion([(0, 0, 0), (0, 5e7, 0)], 1, steps=2)
         >>> (bands.frequencies[:, 0] / 1e9).round(1)
-        array([ 9.3, 13.4, 16.8])
+        array([ 9.3, 13.6, 17.3])
     """
 
     k: Floats

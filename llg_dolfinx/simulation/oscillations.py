@@ -10,8 +10,8 @@ import numpy as np
 
 from ..common.arrays import Complexes, Floats
 from ..common.errors import InputError, LLGWarning
-from ..common.parallel import global_any, global_max, global_sum, warn
-from ..common.simplices import cell_volumes, edge_lengths, position
+from ..common.parallel import global_any, global_max, warn
+from ..common.simplices import position
 from ..fem.bloch import cut_open
 from ..fem.coefficients import as_values
 from ..solvers.hessian import Hessian
@@ -26,7 +26,6 @@ from .system import System
 
 _UNRELAXED = 1e-3  # a torque, over Ms
 _NO_PHASE = 1e-12  # radians over a period
-_LEAST_TURN = 1e-5  # radians over a cell; rounding would swamp the charges of a longer wave
 _COARSE = 1.0  # radians over a cell, where exchange is 8% off
 _UNSTABLE = "the state is not a minimum of the energy, so it is unstable{}; call relax() first"
 
@@ -86,10 +85,7 @@ class Oscillations:
         turns = np.array([math.remainder(turn, 2 * math.pi) for turn in k * periods])
         problem = self.uniform
         if abs(turns).max() > _NO_PHASE:
-            reduced = turns / np.where(periods, periods, 1)
-            least = _LEAST_TURN / (np.linalg.norm(reduced) * self._cell_size)
-            if least < 2 or periods.all():  # in bulk, the limit depends on the direction
-                problem = self._bloch.at(reduced * max(least, 1))
+            problem = self._bloch.at(turns / np.where(periods, periods, 1))
         if self._magnet.is_reduced:  # whose Landau-Lifshitz form keeps its frequencies when damped
             problem = problem.with_gamma(1.0)
         return problem
@@ -134,16 +130,6 @@ class Oscillations:
                 amplitude = problem.bloch.spread(amplitude)[: len(magnet.moments)]
             result.append(Mode(magnet, omega, width, k, amplitude.conj()))
         return result
-
-    @cached_property
-    def _cell_size(self) -> float:
-        """About the cells' mean thickness."""
-        body = self._magnet.body
-        thicknesses = cell_volumes(body.corners()) / edge_lengths(body.corners()).max(axis=0) ** (
-            body.dim - 1
-        )
-        total, count = global_sum(body.comm, [thicknesses.sum(), len(thicknesses)])
-        return float(6 * total / count)
 
     @cached_property
     def _bloch(self) -> BlochLinearisation:

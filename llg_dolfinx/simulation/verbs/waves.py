@@ -87,7 +87,7 @@ def dispersion(
         ComputationError: If a search does not converge.
     """
     _require_modes(system, "dispersion", n)
-    if not isinstance(ks, Sequence | np.ndarray) or not len(ks):
+    if not (isinstance(ks, Sequence) or np.ndim(ks)) or not len(ks):
         raise InputError(f"ks is {repr(ks)[:80]}; give wave vectors in rad/m, as (count, 3)")
     corners = np.array([wave_vector(system, f"ks[{i}]", k) for i, k in enumerate(ks)])
     count = 1 + (len(ks) - 1) * checks.whole("steps", steps, least=1)

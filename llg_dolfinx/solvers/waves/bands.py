@@ -1,8 +1,10 @@
 """Which mode at one wave vector is which at the next."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from ...common.arrays import Complexes, Flags, Integers
+from ...common.arrays import Complexes, Flags, Floats, Integers
 from .linearisation import Linearisation
 from .modes import Modes
 
@@ -25,15 +27,22 @@ class Bands:
         from scipy.optimize import linear_sum_assignment
 
         problem, omegas = self._problem, modes.omegas
-        # Modes are orthogonal under the gyration, and not under the plain product.
-        actions = abs(problem.paired(profiles, problem.gyration(profiles)))
-        profiles = profiles / np.sqrt(np.maximum(actions, 1e-300))[:, None]
         if self._known is None:
             self._known = profiles
-        overlaps = abs(problem.dots(self._known, problem.gyration(profiles))) ** 2
+        # Modes are orthogonal under the gyration, but a mode of zero frequency has no length there.
+        overlaps = np.minimum(
+            *(self._overlaps(profiles, f) for f in (problem.gyration, np.asarray))
+        )
         is_twin = abs(omegas - omegas[:, None]) <= _DEGENERATE * omegas
         order = problem.comm.bcast(linear_sum_assignment(overlaps, maximize=True)[1])
         goes_on = (overlaps @ is_twin)[np.arange(len(order)), order] > _SAME
         is_mixed = goes_on & (is_twin.sum(axis=0) > 1)[order]
         self._known = np.where(is_mixed[:, None], self._known, profiles[order])
         return order, goes_on
+
+    def _overlaps(self, profiles: Complexes, metric: Callable[[Complexes], Complexes]) -> Floats:
+        """The squared cosines between the known profiles and these."""
+        problem, known = self._problem, self._known
+        assert known is not None
+        squares = np.outer(*(abs(problem.paired(each, metric(each))) for each in (known, profiles)))
+        return abs(problem.dots(known, metric(profiles))) ** 2 / np.maximum(squares, 1e-300)

@@ -20,6 +20,7 @@ _TOLERANCE = 2e-5  # of a residual, over the mode's field; a frequency's error i
 _SOFT = 1e-2  # over Ms: a mode's field counts as at least this
 _FLAT, _UNSTABLE = 1e-9, -1e-4  # curvatures over Ms: that of a free rotation, and beyond rounding
 _MOST_STEPS = 3000
+_FEW_NODES = 600  # up to here, all modes together cost less than a search among the fast ones
 
 
 class Modes(NamedTuple):
@@ -43,13 +44,17 @@ def find_modes(
     # The spare ones speed up the last, and catch a mode that its first guess nearly missed.
     block = count + 2 + count // 5
     width = block * (2 if problem.is_real else 1)
-    space = Subspace(problem, max(40 * width if near else 5 * width, 60), tick)
-    space.extend(problem.random(block))
-    if guesses is not None:
-        space.extend(guesses)
+    if near and (nodes := problem.magnet.body.nodes.count) <= _FEW_NODES:
+        space, rows = Subspace(problem, 2 * nodes + width, tick), problem.random(nodes + 8)
+        space.extend(rows if problem.is_real else np.vstack([rows, rows.conj()]))
+    else:
+        space = Subspace(problem, max(40 * width if near else 5 * width, 60), tick)
+        space.extend(_start(problem, block, guesses))
     last = np.empty((0, 0))
     for _ in range(_MOST_STEPS):
         omegas, vectors, lifts, is_stable = problem.comm.bcast(_ritz(space, Ms, near))
+        if stop_if_unstable and not is_stable:
+            return Modes(np.empty(0), vectors[:0], False, vectors[:0])
         kept, (omegas, vectors, lifts) = vectors, (a[:block] for a in (omegas, vectors, lifts))
         rows = space.combined(vectors, space.basis)
         residuals = space.combined(vectors, space.images) - omegas[:, None] * problem.gyration(rows)
@@ -61,7 +66,7 @@ def find_modes(
         # A spare one need only be known well enough to be sure that it is not wanted.
         margins = (abs(omegas - near) - abs(omegas[:count][-1] - near)) / (abs(omegas) + 1e-300)
         is_open = errors > np.maximum(0.1 * margins / _TOLERANCE, 1)
-        if not is_open.any() or (stop_if_unstable and not is_stable):
+        if not is_open.any():
             order = np.argsort(omegas[:count].real, stable=True)
             return Modes(abs(omegas[order].real), rows[order], is_stable, rows[count:])
         if len(space) + width > space.room:
@@ -81,6 +86,16 @@ def linewidths(problem: Linearisation, modes: Modes) -> Floats:
     rows = modes.rows
     losses, actions = (problem.paired(rows, f(rows)) for f in (problem.friction, problem.gyration))
     return 2 * modes.omegas * losses / np.maximum(abs(actions), 1e-300)
+
+
+def _start(problem: Linearisation, count: int, guesses: Complexes | None) -> Complexes:
+    """Guesses are blurred: exact ones would end the search before it met a slower mode."""
+    rows = problem.random(count)
+    if guesses is not None:
+        for each, size in ((rows, 0.03), (guesses := guesses[:count].copy(), 1)):
+            each *= size / np.sqrt(problem.paired(each, each))[:, None]
+        rows[: len(guesses)] += guesses
+    return rows
 
 
 def _ritz(space: Subspace, Ms: float, near: float) -> tuple[Complexes, Complexes, Complexes, bool]:

@@ -1,5 +1,7 @@
-from collections.abc import Sequence, Sized
+from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from ...common import checks
 from ...common.errors import InputError
@@ -47,7 +49,8 @@ class Demag(LocalEnergy):
 
     def __post_init__(self) -> None:
         checks.between("tol", self.tol, 1e-8, 1e-2)
-        if self.ends is not None and not (isinstance(self.ends, Sized) and len(self.ends) == 2):
+        is_list = isinstance(self.ends, list | tuple) or np.ndim(self.ends) == 2  # type: ignore[arg-type]
+        if self.ends is not None and not (is_list and len(self.ends) == 2):
             raise InputError(
                 f"ends is {self.ends!r}; give m at both, as in ((1, 0, 0), (-1, 0, 0))"
             )

@@ -73,4 +73,4 @@ class StrayField(Field):
         return h
 
     def of_waves(self, opened: NodalMagnet) -> Callable[[Floats], Linear]:
-        return WaveField(self.potential, self.magnet, opened).at
+        return WaveField(self.potential, self.magnet, opened, self.compute).at
