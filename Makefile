@@ -2,8 +2,8 @@ SHELL := bash
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 PYTEST := python -m pytest -q -p no:cacheprovider
 BENCHMARKS := "explicit_step.py --full" implicit_step.py local_terms.py problem_4.py sphere.py \
-	footprint.py stray_field.py change_alpha.py regions.py barriers.py spin_waves.py simd.py \
-	two_ranks.py messages.py tables.py
+	footprint.py stray_field.py change_alpha.py regions.py barriers.py spin_waves.py images.py \
+	simd.py two_ranks.py messages.py tables.py
 # For magnum.np, choose a Python for which pip finds the CPU build of PyTorch: it is far smaller.
 PEER_PYTHON ?= python
 

@@ -10,6 +10,7 @@ nav:
   - terms.md
   - layers.md
   - waves.md
+  - measurements.md
   - barriers.md
   - files.md
   - cases.md

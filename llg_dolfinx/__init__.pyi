@@ -1,9 +1,11 @@
+from . import imaging as imaging
 from . import mesh as mesh
 from . import plot as plot
 from . import states as states
 from .common.errors import ComputationError as ComputationError
 from .common.errors import InputError as InputError
 from .common.errors import LLGWarning as LLGWarning
+from .currents import Current as Current
 from .ensembles import ensemble as ensemble
 from .magnet import Magnet as Magnet
 from .outputs.checkpoint import Checkpoint as Checkpoint
@@ -22,6 +24,7 @@ from .terms.exchange_bias import ExchangeBias as ExchangeBias
 from .terms.interface_exchange import InterfaceExchange as InterfaceExchange
 from .terms.local import LocalEnergy as LocalEnergy
 from .terms.magnetoelastic import Magnetoelastic as Magnetoelastic
+from .terms.oersted import Oersted as Oersted
 from .terms.slonczewski import Slonczewski as Slonczewski
 from .terms.spin_orbit import SpinOrbit as SpinOrbit
 from .terms.surface_anisotropy import SurfaceAnisotropy as SurfaceAnisotropy

@@ -111,6 +111,34 @@ def plot(
 
 
 @commands.command()
+@click.argument("kind", type=click.Choice(["phase", "induction", "lorentz", "xmcd", "mfm", "nv"]))
+@click.argument("source", type=_PATH)
+@click.option("-o", "--output", type=_PATH, help="A .png, .pdf or .svg picture, or .npz data.")
+@click.option("--pixel-size", type=float, help="In the mesh's unit.  [default: 1/256 of its size]")
+@click.option("--margin", type=float, help="The space around the magnet, in the mesh's unit.")
+@click.option("--beam", type=float, nargs=3, help="Its direction.  [default: 0 0 1]")
+@click.option("--defocus", type=float, help="For lorentz, in metres.")
+@click.option("--voltage", type=float, help="For lorentz, in volts.  [default: 200e3]")
+@click.option("--divergence", type=float, help="For lorentz, in radians.")
+@click.option("--inner-potential", type=float, help="For lorentz, in volts.")
+@click.option("--height", type=float, help="For mfm and nv: the plane's place, in the mesh's unit.")
+@click.option("--normal", type=float, nargs=3, help="That plane's.  [default: 0 0 1]")
+@click.option("--axis", type=float, nargs=3, help="The sensor's.  [default: the normal]")
+@click.option("--tip", type=click.Choice(["dipole", "monopole"]), help="For mfm.")
+@click.option("--Ms", "Ms", type=float, help="In A/m, if the file does not say.")
+@click.option("--unit", type=float, help="The file's unit of length in metres, likewise.")
+@click.option("--thickness", type=float, help="Of a 2D mesh, in its unit, likewise.")
+def image(kind: str, source: Path, output: Path | None, **options: Any) -> None:
+    """Show a results folder or a state file as a microscope would. Grids are taken in nm."""
+    from .imaging.files import image_of_file
+
+    name = source / f"{kind}.png" if source.is_dir() else source.with_suffix(f".{kind}.png")
+    given = {key: value for key, value in options.items() if value is not None}
+    image_of_file(kind, source, output or name, given)
+    say(f"Wrote {output or name}")
+
+
+@commands.command()
 @click.argument("case", type=_PATH, default="case.toml")
 @click.option("--force", is_flag=True, help="Replace the file if it exists.")
 def init(case: Path, force: bool) -> None:

@@ -11,11 +11,11 @@ import numpy as np
 from .common import checks
 from .common.arrays import Floats
 from .common.errors import InputError
-from .fem.coefficients import as_values
+from .fem.coefficients import as_direction, as_values
 from .fem.transfer import StoredState
 from .kernels.random import normal_vectors
 
-__all__ = ["domain_wall", "random", "read", "skyrmion", "uniform", "vortex"]
+__all__ = ["domain_wall", "hopfion", "random", "read", "skyrmion", "uniform", "vortex"]
 
 type State = Callable[[Floats], Floats]
 type Point = Sequence[float]
@@ -41,7 +41,7 @@ def uniform(direction: Point) -> State:
     Args:
         direction: Three numbers, not all zero.
     """
-    m = _direction("direction", direction)
+    m = as_direction("direction", direction)
     return lambda x: np.outer(m, np.ones(x.shape[1]))
 
 
@@ -83,7 +83,7 @@ def vortex(
         circulation: 1 for anticlockwise, seen from the axis's tip, or -1.
         polarity: 1 if the core points along the axis, or -1.
     """
-    core_radius, along = checks.positive("core_radius", core_radius), _direction("axis", axis)
+    core_radius, along = checks.positive("core_radius", core_radius), as_direction("axis", axis)
     checks.one_of("circulation", circulation, (1, -1))
     checks.one_of("polarity", polarity, (1, -1))
     origin = _point(centre)
@@ -118,8 +118,8 @@ def domain_wall(
         inside: m in the middle of the wall.
     """
     width, origin = checks.positive("width", width), _point(centre)
-    across, first = _direction("normal", normal), _direction("before", before)
-    middle = np.cross(first, np.cross(_direction("inside", inside), first))
+    across, first = as_direction("normal", normal), as_direction("before", before)
+    middle = np.cross(first, np.cross(as_direction("inside", inside), first))
     if np.linalg.norm(middle) < 1e-6:
         raise InputError("inside is parallel to before; give a direction across it")
     middle /= np.linalg.norm(middle)
@@ -165,13 +165,28 @@ def skyrmion(
     return state
 
 
+def hopfion(*, radius: float, centre: Point = (0, 0, 0), index: int = 1) -> State:
+    """Return a ring about the z axis, in a background along +z. Lengths are in the mesh's own unit.
+
+    Args:
+        radius: Of the circle on which m is along -z. Beyond twice that, m is uniform.
+        centre: Its middle.
+        index: The Hopf index, 1 or -1.
+    """
+    radius, origin = checks.positive("radius", radius), _point(centre)
+    checks.one_of("index", index, (1, -1))
+
+    def state(x: Floats) -> Floats:
+        r = np.linalg.norm(offset := x.T - origin, axis=1, keepdims=True)
+        # +z is turned about the radial direction, by an angle from 2 pi in the middle to 0 outside.
+        angle = index * 2 * np.pi * np.cos(np.pi / 4 * np.minimum(r / radius, 2)) ** 2
+        axis, up = offset / np.where(r > 0, r, 1), np.array([0, 0, 1])
+        m = np.cos(angle) * up + np.sin(angle) * np.cross(axis, up)
+        return (m + (1 - np.cos(angle)) * axis[:, 2:] * axis).T
+
+    return state
+
+
 def _point(value: Point) -> Floats:
     in_plane = np.shape(value) == (2,)
     return as_values("centre", [*value, 0] if in_plane else value, (3,))
-
-
-def _direction(name: str, value: Point) -> Floats:
-    vector = as_values(name, value, (3,))
-    if not vector.any():
-        raise InputError(f"{name} is {value!r}; give a direction that is not zero")
-    return vector / np.linalg.norm(vector)

@@ -32,17 +32,19 @@ SECTIONS = {
         "Magnet reduced replace mesh Ms alpha",
         "Simulation t m magnet terms stepper stage add remove step run relax hysteresis forc"
         " eigenmodes dispersion susceptibility barrier refine average magnetisation energies field"
-        " max_torque max_angle skyrmion_number probe save mesh_report",
+        " energy_density stray_field resistance max_torque max_angle skyrmion_number cores"
+        " wall_position bloch_points hopf_index probe save mesh_report",
+        "Current resistance density through field",
         "ensemble",
     ],
     "Initial states": [
         f"states.{name}"
-        for name in ("uniform", "vortex", "domain_wall", "skyrmion", "random", "read")
+        for name in ("uniform", "vortex", "domain_wall", "skyrmion", "hopfion", "random", "read")
     ],
     "Terms": [
         *("Exchange", "Demag", "Zeeman", "UniaxialAnisotropy", "CubicAnisotropy"),
         *("SurfaceAnisotropy", "DMI", "InterfaceExchange", "ExchangeBias", "Magnetoelastic"),
-        *("ZhangLi", "Slonczewski", "SpinOrbit", "Thermal"),
+        *("ZhangLi", "Slonczewski", "SpinOrbit", "Oersted", "Thermal"),
         "LocalEnergy density",
         "terms.material:Material constant vector direction grad",
     ],
@@ -64,8 +66,12 @@ SECTIONS = {
         f"plot.{name}"
         for name in (
             *("magnetisation", "table", "loop", "barrier", "mode", "bands", "spectrum"),
-            *("susceptibility", "results", "animation"),
+            *("susceptibility", "results", "animation", "scene"),
         )
+    ],
+    "Microscope images": [
+        *(f"imaging.{name}" for name in ("phase", "induction", "lorentz", "xmcd", "mfm", "nv")),
+        "imaging:Image save",
     ],
     "Errors": ["InputError", "ComputationError", "LLGWarning"],
 }

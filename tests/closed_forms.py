@@ -22,3 +22,16 @@ def box_factor(a, b, c):
 
 def box_factors(size):
     return np.array([box_factor(*np.roll(np.array(size, float), 2 - axis)) for axis in range(3)])
+
+
+def box_field(size, M, points):
+    """H of a uniform box with a corner at the origin, from the charges on its faces."""
+    points, h = np.asarray(points, dtype=np.longdouble), np.zeros((len(points), 3), np.longdouble)
+    for corner in np.ndindex(2, 2, 2):
+        d, sign = points - np.multiply(corner, size), (-1) ** sum(corner) / (4 * np.pi)
+        r = np.linalg.norm(d, axis=1)
+        for a, b, c in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+            h[:, a] -= sign * M[a] * np.arctan(d[:, b] * d[:, c] / (d[:, a] * r))
+            h[:, a] += sign * M[b] * np.arctanh(d[:, c] / r)
+            h[:, b] += sign * M[a] * np.arctanh(d[:, c] / r)
+    return h.astype(float)

@@ -25,7 +25,7 @@ ENTRIES = [reference.resolved(entry) for part in reference.SECTIONS.values() for
 
 
 def interface():
-    for module in (llg, llg.mesh, llg.states, llg.plot):
+    for module in (llg, llg.mesh, llg.states, llg.plot, llg.imaging):
         yield from (f"{module.__name__}.{name}" for name in sorted(module.__all__))
     for target, is_called, members in ENTRIES:
         name = target.__name__
@@ -47,6 +47,7 @@ def interface():
     tables = {
         "": case.SECTIONS,
         "terms.": case.TERMS,
+        "current.": case.CURRENT,
         "stage.": case.ANY_STAGE,
     }
     tables |= {"stepper.type=": case.STEPPERS, "m0.type=": case.STATES}
@@ -66,7 +67,7 @@ def extends(new, old):
     return (
         new.partition("(")[:2] == old.partition("(")[:2]
         and new_ordered[: len(ordered)] == ordered
-        and keywords <= new_keywords
+        and keywords <= new_keywords | {each.partition("=")[0] for each in new_keywords}
         and all("=" in added for added in [*new_ordered[len(ordered) :], *new_keywords - keywords])
     )
 
@@ -102,7 +103,7 @@ def test_a_simulation_and_a_magnet_show_only_what_is_documented():
 
 def test_every_public_name_is_in_the_reference():
     documented = [target for target, *_ in ENTRIES]
-    for module in (llg, llg.mesh, llg.states, llg.plot):
+    for module in (llg, llg.mesh, llg.states, llg.plot, llg.imaging):
         public = (getattr(module, name) for name in module.__all__)
         assert [
             each for each in public if each not in documented and not inspect.ismodule(each)

@@ -1,11 +1,13 @@
 """Every energy term's field is the derivative of its energy."""
 
+import dolfinx
 import numpy as np
 import pytest
 import ufl
-from helpers import MU0, grid, nodal, nodal_field, smooth
+from helpers import MU0, WORLD, grid, nodal, nodal_field, smooth
 
 import llg_dolfinx as llg
+from llg_dolfinx.formats.detect import read_file
 from llg_dolfinx.kernels.random import normal_vectors
 
 ROTATED = (1, 1, 0), (-1, 1, 1), (1, -1, 2)
@@ -50,6 +52,36 @@ def two_materials(dim, terms, periodic=""):
     magnet = llg.Magnet(mesh, Ms={"left": 5e5, 0: 1.2e6}, alpha=0.5)
     stepper = llg.PredictorCorrector(dt=1e-13)
     return llg.Simulation(magnet, terms, m0=smooth, stepper=stepper)
+
+
+@pytest.mark.partition
+def test_energy_densities_integrate_to_the_energies():
+    terms = {term.name: term for term in ENERGIES.values()} | {
+        "ramp": llg.UniaxialAnisotropy(K=lambda t: 1e5 + t, axis=(1, 0, 0), name="ramp"),
+        "wave": llg.DMI(D=lambda x, t: 1e-3 * x[0] + t, kind="bulk", name="wave"),
+        "joint": llg.InterfaceExchange(J=-1e-3, J2=2e-4),
+        "bias": llg.ExchangeBias(J=1e-3, p=(1, 0, 0)),
+    }
+    magnet = two_materials(3, []).magnet.replace(separate=True)
+    sim = llg.Simulation(magnet, terms.values(), m0={"left": smooth, 0: (1, 2, 3)})
+    energies = sim.energies()
+    for name, energy in (energies | {None: sum(energies.values())}).items():
+        local = dolfinx.fem.assemble_scalar(dolfinx.fem.form(sim.energy_density(name) * ufl.dx))
+        assert WORLD.allreduce(local) * 1e-24 == pytest.approx(energy, rel=1e-10, abs=0), name
+
+
+def test_a_walls_energy_densities(folder):
+    wire = llg.mesh.box((80, 1, 1), cell_size=(0.25, 1, 1), unit=1e-9, periodic="yz")
+    terms = [llg.Exchange(A=1e-11), llg.UniaxialAnisotropy(K=4e5, axis=(0, 0, 1))]
+    wall = llg.states.domain_wall(width=5, centre=(40, 0, 0))
+    sim = llg.Simulation(llg.Magnet(wire, Ms=8e5, alpha=1), terms, m0=wall)
+    sim.run(1e-16, [llg.Snapshots(folder / "e.pvd", energy_densities=["exchange", "total"])])
+    data = read_file(folder / "e.pvd")
+    exact = 4e5 / np.cosh((data.points[:, 0] - 40) / 5) ** 2
+    np.testing.assert_allclose(data.point_data["e_exchange"], exact, atol=800)
+    np.testing.assert_allclose(np.ptp(data.point_data["e_total"] - 2 * exact), 0, atol=1600)
+    with pytest.raises(llg.InputError, match="unknown energy"):
+        sim.energy_density("demag")
 
 
 @pytest.mark.parametrize(("dim", "periodic"), [(2, "y"), (3, "")])

@@ -12,6 +12,7 @@ import pydantic
 
 from ..common import checks
 from ..common.errors import InputError
+from ..currents import Current
 from ..fem.coefficients import Scalar, Vector
 from ..fem.transfer import StoredState
 from ..mesh.core import Region
@@ -67,6 +68,8 @@ def _case_type(annotation: Any) -> Any:
         return Annotated[Any, pydantic.PlainValidator(_polariser)]
     if annotation is InitialState:  # the case reads it as it does m0
         return Any
+    if annotation is Current:
+        return pydantic.InstanceOf[Current]
     if annotation is Region:
         return str | int
     if isinstance(annotation, types.UnionType) or typing.get_origin(annotation) is typing.Union:

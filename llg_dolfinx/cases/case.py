@@ -36,7 +36,7 @@ _TABLE: tuple[Any, Any] = dict[str, Any], {}
 _INTERVAL: tuple[Any, Any] = float, None
 SECTIONS: Keys = {
     **dict.fromkeys(("mesh", "magnet"), (dict[str, Any], ...)),
-    **dict.fromkeys(("terms", "stepper", "table", "snapshots"), _TABLE),
+    **dict.fromkeys(("terms", "current", "stepper", "table", "snapshots"), _TABLE),
     "stage": (list[dict[str, Any]], ...),
 }
 MAGNET: Keys = (
@@ -45,6 +45,7 @@ MAGNET: Keys = (
     | {"separate": (bool | str | int | list[str | int], ())}
 )
 TABLE: Keys = keys_of(llg.Table, ["path", "every"]) | {"extra": (dict[str, str], {})}
+CURRENT: Keys = keys_of(llg.Current, ["mesh"])
 ANY_STAGE: Keys = {
     "do": (str, ...),
     "terms": _TABLE,
@@ -97,6 +98,11 @@ class Case:
             table = validated(self.content, SECTIONS)["mesh"]
             with located("[mesh]"):
                 self._make_mesh = mesh_maker(table, self._beside)
+            self.current: llg.Current | None = None
+            if "current" in self.content:
+                mesh, table = self._mesh, self._resolved(self.content["current"])
+                with located("[current]"):
+                    self.current = llg.Current(mesh, **validated(table, CURRENT))
             sections = self._resolved(self.content)
             with located("[magnet]"):
                 self._magnet = validated(sections["magnet"], MAGNET | {"m0": (Any, ...)})
@@ -145,19 +151,28 @@ class Case:
             return _of_type(value, STATES)
         return vector(value)
 
-    def _resolved(self, value: Any, key: str = "") -> Any:
-        """With each table such as {file = "Ms.ovf"} replaced by what it stands for."""
+    def _resolved(self, value: Any, key: str = "", is_J: bool = False) -> Any:
+        """With each table such as {file = "Ms.ovf"}, and J = "current", made what it means."""
         if isinstance(value, list):
             return [self._resolved(part, key) for part in value]
+        if isinstance(value, str) and value in ("current", "-current") and is_J:
+            if self.current is None:
+                raise InputError("a term needs the current, but the case has no [current]; add it")
+            return self.current if value == "current" else -self.current
         if not isinstance(value, dict) or key in ("mesh", "table"):
             return value
+        if value.get("type", key) == "oersted":
+            return value | {"current": self._resolved("current", is_J=True)}
         if value.get("type") == "random_axes":
             mesh = self._mesh
             with located(key):
                 axes = _of_type(value, {"random_axes": mesh.random_axes})
             return {str(region): each for region, each in axes.items()}
         if not isinstance(value.get("file"), str):
-            return {name: self._resolved(part, name) for name, part in value.items()}
+            return {
+                name: self._resolved(part, name, is_J or name == "J")
+                for name, part in value.items()
+            }
         with located(key):
             arguments = validated(value, keys_of(states.read, ["path"]) | {"file": (str, ...)})
             return states.read(self._beside(arguments.pop("file")), **arguments)

@@ -75,8 +75,11 @@ def _plan(
     if "time" in arguments:
         resumed = sim._system.stages.open
         arguments["until"] = (resumed.start if resumed else sim.t) + arguments.pop("time")
+    extra: dict[str, Callable[[Simulation], float]] = {}
+    if (current := case.current) is not None:
+        extra["resistance"] = lambda sim: sim.resistance(current)
     with located("[table]"):
-        extra = {name: _evaluator(sim, case, formula) for name, formula in case.extra.items()}
+        extra |= {name: _evaluator(sim, case, each, extra) for name, each in case.extra.items()}
     if "stop" in arguments:
         with located("stop"):
             arguments["stop"] = _evaluator(sim, case, arguments["stop"], extra)
@@ -87,9 +90,12 @@ def _plan(
         ]
         # A verb with the key `snapshots` would write many, and does so only on request.
         if arguments.pop("snapshots", "snapshots" not in verb_keys(step.verb)):
-            fields = [name for name in case.snapshots.get("fields", ()) if name in sim.terms]
+            present = {
+                key: [name for name in names if name in (*sim.terms, "total")]
+                for key, names in case.snapshots.items()
+            }
             every = arguments.pop("snapshots_every", None)
-            outputs.append(Snapshots(folder / "snapshots.pvd", every=every, fields=fields))
+            outputs.append(Snapshots(folder / "snapshots.pvd", every=every, **present))
         if step.save:
             outputs.append(_Saved(folder / step.save, step.save_cell_size))
         checkpoint.every = arguments.pop("checkpoint_every", None)
@@ -102,7 +108,7 @@ def _evaluator(
 ) -> Callable[[Simulation], float]:
     """A formula in the table's columns, as a function of the simulation."""
     regions, probes = case.table.get("regions", False), case.table.get("probes", ())
-    columns = Columns(list(OPTIONAL), regions, probes, extra)
+    columns = Columns(list(OPTIONAL), regions, probes, extra, case.table.get("stray_field", ()))
     columns.prepare(sim)
     # As in the table, an energy is zero while its term is absent. So is the swept field.
     absent = dict.fromkeys([*(f"E_{name}" for name in case.term_names), "Bx", "By", "Bz"], 0.0)
@@ -127,6 +133,8 @@ def rehearse(case: Case, magnet: Magnet, scratch: Path) -> float:
     with located(f"{case.path}: [snapshots]"):
         for name in case.snapshots.get("fields", ()):
             checks.one_of("term", name, case.term_names)
+        for name in case.snapshots.get("energy_densities", ()):
+            checks.one_of("energy", name, ["total", *case.term_names])
     body = magnet._nodal.body
     mesh_bytes = _BYTES_PER_CELL * global_sum(body.comm, len(magnet.mesh.cell_regions))
     own_bytes = _BYTES_PER_NODE * body.nodes.count + _BYTES_PER_RANK * body.comm.size

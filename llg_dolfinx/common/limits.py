@@ -10,6 +10,7 @@ _DEFAULTS = {
     "LLG_MAX_SNAPSHOTS": 1e6,
     "LLG_MAX_STEPS": 1e10,
     "LLG_MAX_FIELDS": 1e6,
+    "LLG_MAX_PIXELS": 1e7,
     "LLG_MAX_UNPACKED": 2e9,
 }
 

@@ -50,6 +50,14 @@ def position(point: Floats) -> str:
     return "(" + ", ".join(f"{coordinate:.6g}" for coordinate in point) + ")"
 
 
+def hat_gradients(corners: Floats) -> Floats:
+    """Of each corner's linear function, as (cell, corner, axis). Triangles lie in an xy plane."""
+    dim, gradients = corners.shape[1] - 1, np.zeros(corners.shape)
+    gradients[:, 1:, :dim] = np.linalg.inv((corners[:, 1:] - corners[:, :1])[..., :dim]).mT
+    gradients[:, 0] = -gradients.sum(axis=1)
+    return gradients
+
+
 def barycentric(corners: Floats, points: Floats) -> Floats:
     """Each point's coordinates in its own cell, as (point, corner). Triangles ignore z."""
     dim = corners.shape[1] - 1

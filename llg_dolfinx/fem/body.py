@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 
 import dolfinx
@@ -44,7 +45,7 @@ class Body:
         self.mesh, self.comm = mesh, mesh.comm
         require_company(self.comm)
         self.dim = mesh.dolfinx.topology.dim
-        self.volume_unit = thickness * mesh.unit**3
+        self.thickness, self.volume_unit = thickness, thickness * mesh.unit**3
         magnetic = ~cells_of(mesh, nonmagnetic)
         if not global_any(self.comm, magnetic):
             raise InputError("every region is non-magnetic; leave at least one magnetic")
@@ -170,15 +171,17 @@ class Body:
             unit=self.mesh.unit,
         )
 
-    def gather(self, values: dict[str, Floats]) -> MeshData | None:
+    def gather(self, values: dict[str, Floats], **on_cells: Floats) -> MeshData | None:
         """The whole body, on rank 0."""
-        pieces = gather(self.comm, self.piece(values))
+        own = {name: array[: self.owned_cells] for name, array in on_cells.items()}
+        pieces = gather(self.comm, replace(self.piece(values), cell_data=own))
         return MeshData.joined(pieces).welded() if pieces else None
 
     def function(self, name: str, values: Floats) -> dolfinx.fem.Function:
-        """A new function of `vectors`, from vectors at the local nodes."""
-        function = dolfinx.fem.Function(self.vectors, name=name)
-        self.fill(function, values)
+        """A new function of `vectors` or `scalars`, from values at the local nodes."""
+        space = self.scalars if values.ndim == 1 else self.vectors
+        function = dolfinx.fem.Function(space, name=name)
+        function.x.array[:] = values[self.nodes.of_dof].ravel()
         return function
 
     def fill(self, function: dolfinx.fem.Function, values: Floats) -> None:

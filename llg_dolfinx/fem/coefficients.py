@@ -142,6 +142,13 @@ def as_values(name: str, value: Any, shape: Shape, points: Floats | None = None)
     return values
 
 
+def as_direction(name: str, value: Any) -> Floats:
+    vector = as_values(name, value, (3,))
+    if not np.linalg.norm(vector):
+        raise InputError(f"{name} is {value!r}; give a direction that is not zero")
+    return vector / np.linalg.norm(vector)
+
+
 def on_cells(body: Body, name: str, value: Any, shape: Shape = ()) -> Floats:
     """A constant's value at the centre of each magnetic cell."""
     values = np.zeros((len(body.cells), *shape))

@@ -1,5 +1,7 @@
 """Applied fields and currents: values that may vary in space and in time."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import dolfinx
@@ -15,6 +17,15 @@ from .body import Body
 from .by_region import pieces
 from .coefficients import Shape, as_function, as_values, cell_samples, variables
 from .forms import compiled_form
+
+
+@dataclass(frozen=True)
+class Modulated:
+    """A fixed profile times a number, or times a function of time."""
+
+    profile: Floats  # on the magnetic cells; or else it is the averages themselves
+    amplitude: float | Callable[[float], float]
+    at_nodes: bool = False
 
 
 class Drive:
@@ -38,7 +49,7 @@ class Drive:
         """`strength` is about the field, in A/m, that an average of 1 causes."""
         self._steady = np.zeros((body.nodes.owned, 3 if shape else 1))
         self._current = self._steady.copy()
-        self.varying: list[_Formula] = []
+        self.varying: list[_Formula | _Scaled] = []
         self._comm, self._name, self._signed = body.comm, name, signed
         self._gain = strength * global_max(body.comm, body.lumped_mass(np.abs(weight)) / divisor)
         for label, cells, part in pieces(body, name, value):
@@ -46,7 +57,11 @@ class Drive:
                 load = _load(body, label, function, shape, weight * cells)
                 self._steady += load / divisor[:, None]
                 continue
-            formula = _Formula(body, label, part, shape, cells, weight, divisor)
+            formula = (
+                _Scaled(body, part, weight * cells, divisor)
+                if isinstance(part, Modulated)
+                else _Formula(body, label, part, shape, cells, weight, divisor)
+            )
             if formula.in_time:
                 self.varying.append(formula)
             else:
@@ -119,6 +134,27 @@ class _Formula:
             averages += (self._mass @ self.sample(t)).reshape(averages.shape)
         else:
             _add_outer(averages, self._share, self.sample(t).ravel())
+
+
+class _Scaled:
+    def __init__(self, body: Body, value: Modulated, weight: Floats, divisor: Floats) -> None:
+        self._amplitude, self.in_time = value.amplitude, callable(value.amplitude)
+        self._size, self._averages = global_max(body.comm, abs(value.profile)), value.profile
+        if not value.at_nodes:
+            parts = np.atleast_2d(value.profile.T)
+            self._averages = np.column_stack(
+                [body.lumped_mass(weight * p) / divisor for p in parts]
+            )
+
+    def sample(self, t: float) -> Floats:
+        """The value where it is largest."""
+        return np.array(self._size * self._at(t))
+
+    def add_to(self, averages: Floats, t: float) -> None:
+        averages += self._at(t) * self._averages
+
+    def _at(self, t: float) -> float:
+        return self._amplitude(t) if callable(self._amplitude) else self._amplitude
 
 
 def _load(

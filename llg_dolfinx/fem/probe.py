@@ -23,10 +23,12 @@ class Probe:
 
     Attributes:
         inside: Which points lie in the body. The others read zero.
+        found, cells: The points that this rank holds, and a cell of each.
+        weights: Of that cell's corners, shared between the ranks that hold the point.
     """
 
     def __init__(self, body: Body, points: ArrayLike) -> None:
-        self.points = points = _checked(points, body.dim)
+        self.points = points = checked_points(points, body.dim)
         self._comm = body.comm
         low, high = bounds(body.comm, body.nodes.x)
         tree = dolfinx.geometry.bb_tree(
@@ -45,11 +47,12 @@ class Probe:
             np.minimum.at(lowest, point[hit], regions)
             body.comm.Allreduce(MPI.IN_PLACE, lowest, MPI.MIN)
             hit = hit[regions == lowest[point[hit]]]
-        self._found, first = np.unique(point[hit], return_index=True)
-        self._nodes = body.cell_nodes[cell[hit[first]]]
+        self.found, first = np.unique(point[hit], return_index=True)
+        self.cells = cell[hit[first]]
+        self._nodes = body.cell_nodes[self.cells]
 
-        finders = global_sum(body.comm, np.bincount(self._found, minlength=len(points)))
-        self._weights = weights[hit[first]] / finders[self._found, None]
+        finders = global_sum(body.comm, np.bincount(self.found, minlength=len(points)))
+        self.weights = weights[hit[first]] / finders[self.found, None]
         self.inside = finders > 0
 
     def require_inside(self) -> "Probe":
@@ -62,12 +65,16 @@ class Probe:
 
     def __call__(self, values: Floats) -> Floats:
         """From vectors at the local nodes."""
+        return self.of_corners(values[self._nodes])
+
+    def of_corners(self, values: Floats) -> Floats:
+        """From vectors at the corners of `cells`."""
         result = np.zeros((len(self.points), 3))
-        result[self._found] = np.einsum("pc,pca->pa", self._weights, values[self._nodes])
+        result[self.found] = np.einsum("pc,pca->pa", self.weights, values)
         return global_sum(self._comm, result)
 
 
-def _checked(points: ArrayLike, dim: int) -> Floats:
+def checked_points(points: ArrayLike, dim: int) -> Floats:
     try:
         array = np.array(points, dtype=float, ndmin=2)
     except (TypeError, ValueError):

@@ -1,8 +1,8 @@
 """The checkpoint format: a NumPy .npz archive, whose checksums reveal damage.
 
-`record` is JSON. `points`, `cells`, `regions` and `m` are the magnet as a mesh of its own. Arrays
-named `node/...` have a row for each node, in the order of `node/ids`. After a refinement,
-`refined/...` is the whole mesh.
+`record` is JSON. `points`, `cells`, `regions`, `Ms` and `m` are the magnet as a mesh of its own.
+Arrays named `node/...` have a row for each node, in the order of `node/ids`. After a
+refinement, `refined/...` is the whole mesh.
 """
 
 import io
@@ -62,6 +62,7 @@ def write(file: IO[bytes], stored: Stored) -> None:
         file,
         record=np.frombuffer(json.dumps(record).encode(), np.uint8),
         m=mesh.point_data["m"],
+        Ms=mesh.cell_data["Ms"],
         **arrays,
     )
 
@@ -87,6 +88,7 @@ def read(source: Source) -> Stored:
         arrays["regions"],
         names=record["region_names"],
         point_data={"m": arrays["m"]},
+        cell_data={"Ms": arrays["Ms"]} if "Ms" in arrays else {},
         unit=record["unit"],
         t=record["t"],
     )

@@ -60,6 +60,16 @@ def added(a: Vec3, b: Vec3) -> Vec3:
 
 
 @inlined
+def minus(a: Vec3, b: Vec3) -> Vec3:
+    return add_scaled(a, -1.0, b)
+
+
+@inlined
+def length(a: Vec3) -> float:
+    return math.sqrt(dot(a, a))
+
+
+@inlined
 def normalised(a: Vec3) -> Vec3:
     return scaled(1.0 / math.sqrt(dot(a, a)), a)
 

@@ -13,6 +13,7 @@ import ufl
 from ..common import checks
 from ..common.arrays import Flags, Floats, Integers
 from ..common.errors import InputError
+from ..common.notebook import html_table
 from ..common.parallel import (
     Comm,
     gather,
@@ -196,6 +197,19 @@ class Mesh:
         owned = topology.index_map(topology.dim).size_local
         order = np.argsort(global_rows(self.comm, topology.original_cell_index[:owned]))
         return global_rows(self.comm, cell_corners(self.dolfinx)[:owned].mean(axis=1))[order]
+
+    def _summary(self) -> dict[str, str]:
+        topology = self.dolfinx.topology
+        cells, vertices = (topology.index_map(dim).size_global for dim in (topology.dim, 0))
+        kind = "triangles" if topology.dim == 2 else "tetrahedra"
+        rows = {"Cells": f"{cells:,} {kind}, on {vertices:,} vertices", "Unit": f"{self.unit:g} m"}
+        if self.comm.size == 1:
+            rows["Size"] = position(np.ptp(self.dolfinx.geometry.x, axis=0))
+        rows["Regions"] = checks.listed(self.regions, 10)
+        return rows | ({"Periods": position(np.array(self.periods))} if any(self.periods) else {})
+
+    def _repr_html_(self) -> str:
+        return html_table("Mesh", self._summary())
 
     def __repr__(self) -> str:
         cells = self.dolfinx.topology.index_map(self.dolfinx.topology.dim).size_global

@@ -57,10 +57,10 @@ class Checkpoint(FileOutput):
         system = sim._system
         record, nodal = system.save(self._folder)
         body = system.model.nodal.body
-        mesh = body.gather({"m": system.state.m})
+        mesh = body.gather({"m": system.state.m}, Ms=system.model.nodal.Ms)
         labels = {"ids": body.nodes.ids, "x": body.nodes.x[: body.nodes.owned]}
         parts = gather(body.comm, labels | nodal)
-        record["notes"] = self._notes
+        record |= {"notes": self._notes, "thickness": body.thickness, "periods": body.mesh.periods}
         refined = to_data(body.mesh) if system.unrefined else None
         on_root(body.comm, lambda: self._store(record, mesh, refined, parts, system.bookmarks))
 

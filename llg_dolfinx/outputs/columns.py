@@ -6,19 +6,38 @@ from functools import partial
 import numpy as np
 
 from ..common import checks
+from ..common.arrays import Floats
 from ..common.errors import InputError
-from ..fem.probe import Probe
+from ..fem.probe import Probe, checked_points
+from ..fem.textures.knots import NoHopfIndex
 from ..mesh.core import Region
 from ..simulation.simulation import Simulation
 
 type Group = tuple[Sequence[str], Callable[[Simulation], Iterable[float]]]  # computed together
 
+
+def _count_and_first(rows: Floats) -> list[float]:
+    return [len(rows), *(rows[0].tolist() if len(rows) else [np.nan] * rows.shape[1])]
+
+
+def _hopf_index(sim: Simulation) -> list[float]:
+    try:
+        return [sim.hopf_index()]
+    except NoHopfIndex:  # as while a hopfion decays, which is no reason to end a run
+        return [np.nan]
+
+
+_OF_BLOCH_POINTS = ["bloch_points", "bloch_x", "bloch_y", "bloch_z", "bloch_charge"]
 OPTIONAL: dict[str, Group] = {
     "max_torque": (["max_torque"], lambda sim: [sim.max_torque()]),
     "max_angle": (["max_angle"], lambda sim: [sim.max_angle()]),
     "dt": (["dt"], lambda sim: [sim._system.state.dt]),
     "skyrmion_number": (["skyrmion_number"], lambda sim: [sim.skyrmion_number()]),
     "magnetisation": (["Mx", "My", "Mz"], lambda sim: sim.magnetisation().tolist()),
+    "cores": (["cores", "core_x", "core_y"], lambda sim: _count_and_first(sim.cores()[:, :2])),
+    "wall_position": (["wall_position"], lambda sim: [sim.wall_position()]),
+    "bloch_points": (_OF_BLOCH_POINTS, lambda sim: _count_and_first(sim.bloch_points())),
+    "hopf_index": (["hopf_index"], _hopf_index),
 }
 
 
@@ -31,12 +50,13 @@ class Columns:
         regions: bool | Sequence[Region] = False,
         probes: Sequence[Sequence[float]] = (),
         extra: Mapping[str, Callable[[Simulation], float]] | None = None,
+        stray_field: Sequence[Sequence[float]] = (),
     ) -> None:
         self._optional = [columns] if isinstance(columns, str) else list(dict.fromkeys(columns))
         for name in self._optional:
             checks.one_of("column", name, OPTIONAL)
         self._regions = [regions] if isinstance(regions, str) else regions
-        self._points = probes
+        self._points, self._field_points = probes, stray_field
         if not isinstance(extra := {} if extra is None else extra, Mapping):
             raise InputError(f'extra is {extra!r}; give a dict such as {{"name": lambda sim: 1}}')
         for name, function in extra.items():
@@ -61,9 +81,18 @@ class Columns:
             probe = Probe(body, self._points).require_inside()
             names = [name for i in range(len(probe.points)) for name in _vector(f"_probe{i + 1}")]
             self._groups.append((names, lambda sim: probe(sim._system.state.m).ravel().tolist()))
+        if np.size(np.asarray(self._field_points, dtype=object)):
+            x = checked_points(self._field_points, body.dim)
+            names = [f"H{axis}_stray{i + 1}" for i in range(len(x)) for axis in "xyz"]
+            self._groups.append((names, lambda sim: sim.stray_field(x).ravel().tolist()))
         if taken := self._extra.keys() & {*self.names(sim), "Bx", "By", "Bz"}:
             raise InputError(f"extra has the name {min(taken)!r} of a column; give another")
         self._groups += [([name], _number(name, each)) for name, each in self._extra.items()]
+
+    def require_possible(self) -> None:
+        for name in {"bloch_points", "hopf_index"}.intersection(self._optional):
+            if self._body.dim == 2:
+                raise InputError(f"the column {name!r} needs a 3D mesh")
 
     def names(self, sim: Simulation) -> list[str]:
         return [name for names, _ in self._all_groups(sim) for name in names]

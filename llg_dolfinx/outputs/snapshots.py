@@ -26,6 +26,7 @@ class Snapshots(Series):
         path: The file to open in a viewer; `.pvd` is added if it has no suffix.
         every: The simulated time between them, in seconds. Without it, a run writes one at its end.
         fields: Terms whose fields to store too, as `H_<name>`, in A/m.
+        energy_densities: Terms, or `"total"`, whose energy to store as `e_<name>`, in J/m^3.
 
     Example:
         >>> magnet = llg.Magnet(llg.mesh.box((5, 5, 5), cell_size=5, unit=1e-9), Ms=8e5, alpha=0.1)
@@ -42,9 +43,12 @@ class Snapshots(Series):
         *,
         every: float | None = None,
         fields: Sequence[str] = (),
+        energy_densities: Sequence[str] = (),
     ) -> None:
         super().__init__(path, every)
-        self._fields = [fields] if isinstance(fields, str) else list(fields)
+        self._fields, self._densities = (
+            [each] if isinstance(each, str) else list(each) for each in (fields, energy_densities)
+        )
 
     def _named(self, path: Path) -> Path:
         if path.suffix.lower() not in ("", ".pvd"):
@@ -60,6 +64,9 @@ class Snapshots(Series):
         self._written = -1  # how many frames this stage last left on disk
         for name in self._fields:
             checks.one_of("term", name, sim.terms)
+        energies = [name for name, term in sim.terms.items() if term.has_energy]
+        for name in self._densities:
+            checks.one_of("energy", name, ["total", *energies])
 
     def _append(self, sim: Simulation, bookmark: Bookmark) -> Bookmark:
         model, m = sim._system.model, sim._system.state.m
@@ -68,6 +75,8 @@ class Snapshots(Series):
             f"H_{name}": body.nodes.with_ghosts(model.field(m, sim.t, name))
             for name in self._fields
         }
+        for name in self._densities:
+            vectors[f"e_{name}"] = model.energy_density(m, sim.t, None if name == "total" else name)
         piece = replace(body.piece(vectors), t=sim.t)
         stem = f"{bookmark.entries:06}"
         pieces = (

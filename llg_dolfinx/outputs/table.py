@@ -25,11 +25,14 @@ class Table(Series):
         path: The file.
         every: The simulated time between rows, in seconds. Without it, a run writes one at its end.
         columns: Any of `"max_torque"` (A/m), `"max_angle"` (radians), `"dt"` (s),
-            `"skyrmion_number"`, and `"magnetisation"`, which is `Mx`, `My` and `Mz` in A/m.
+            `"skyrmion_number"`, and `"magnetisation"`, which is `Mx`, `My` and `Mz` in A/m. Also
+            `"wall_position"`, `"hopf_index"`, and `"cores"` and `"bloch_points"`, which give the
+            count and the first one's place, as `core_x` or `bloch_x`. What is absent is NaN.
         regions: Regions whose means of m to add, as `mx_<region>`; True for all magnetic ones.
         probes: Points in the mesh's own unit at which to add m, as `mx_probe1` and so on.
         extra: Columns of your own: for each name, a function of the simulation that returns a
             number. Every rank calls it, and rank 0's number is written.
+        stray_field: Points at which to add that field in A/m, as `Hx_stray1` and so on.
 
     Example:
         >>> magnet = llg.Magnet(llg.mesh.box((5, 5, 5), cell_size=5, unit=1e-9), Ms=8e5, alpha=0.1)
@@ -50,15 +53,17 @@ class Table(Series):
         regions: bool | Sequence[Region] = False,
         probes: Sequence[Sequence[float]] = (),
         extra: Mapping[str, Callable[[Simulation], float]] | None = None,
+        stray_field: Sequence[Sequence[float]] = (),
     ) -> None:
         super().__init__(path, every)
-        self._columns = Columns(columns, regions, probes, extra)
+        self._columns = Columns(columns, regions, probes, extra, stray_field)
         self._header: list[str] = []
         self._on_disk = 0, 0  # the rows and the bytes that this object left there
 
     def _check(self, sim: Simulation) -> None:
         super()._check(sim)
         self._columns.prepare(sim)
+        self._columns.require_possible()
 
     def _append(self, sim: Simulation, bookmark: Bookmark) -> Bookmark:
         row = self._columns.values(sim)

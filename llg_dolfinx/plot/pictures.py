@@ -60,6 +60,37 @@ def magnetisation(
     return _made(comm, path, lambda: _of_data(data, plane, component, arrows))
 
 
+def scene(
+    source: Drawable | File,
+    *,
+    plane: str | None = None,
+    component: str | None = None,
+    arrows: bool = True,
+) -> Any:
+    """Set up what `magnetisation` draws, to be turned by hand. Collective.
+
+    Args:
+        source: As for `magnetisation`.
+        plane: Likewise.
+        component: Likewise.
+        arrows: Likewise.
+
+    Returns:
+        A `pyvista.Plotter` on rank 0, whose `show()` opens it, and None on the other ranks. Its
+        body is centred on the origin, and scaled to a size of 1.
+    """
+    is_file = isinstance(source, str | os.PathLike)
+    comm, data = (MPI.COMM_WORLD, None) if is_file else source._gathered()  # type: ignore[union-attr]
+
+    def set_up() -> Any:
+        from ..formats.detect import read_file
+        from . import render
+
+        return render.scene(data or read_file(source), plane, component, arrows)  # type: ignore[arg-type]
+
+    return on_root(comm, set_up)
+
+
 def table(source: File, path: File | None = None) -> Image.Image | None:
     """Draw a table's means and energies against time, or against a loop's field. Collective.
 

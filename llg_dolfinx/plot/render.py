@@ -17,6 +17,7 @@ from ..common.errors import InputError
 from ..formats.data import STATE, GridData, MeshData
 
 _SIZE, _PANEL = (900, 640), (520, 440)
+_BACKGROUND = "#e8e8ec"
 _ARROWS = 500
 _WHEEL = 90  # pixels across
 
@@ -35,18 +36,34 @@ def render(
     component: str | None = None,
     arrows: bool = True,
 ) -> Image.Image:
-    checks.one_of("component", component, (None, *"xyz"))
-    surface, facing, extent = _shown(_dataset(data), plane)
-    caption = f"t = {data.t:.4g} s" if isinstance(data, MeshData) and data.t else ""
     with _plotter(_SIZE) as plotter:
-        plotter.add_mesh(surface, lighting=facing is None, **_colouring(surface["m"], component))
-        if arrows:
-            plotter.add_mesh(_arrows(surface, facing), color="#606068", ambient=0.3)
-        picture = _photograph(plotter, facing, extent, caption)
+        picture = _photograph(_with_m(plotter, data, plane, component, arrows))
     if component is None:
         wheel = _wheel()
         picture.paste(wheel, (picture.width - _WHEEL - 10, picture.height - _WHEEL - 10), wheel)
     return picture
+
+
+def scene(data: MeshData | GridData, *style: Any) -> pyvista.Plotter:
+    plotter = pyvista.Plotter(window_size=list(_SIZE))
+    plotter.set_background(_BACKGROUND)
+    return _with_m(plotter, data, *style)
+
+
+def _with_m(
+    plotter: pyvista.Plotter,
+    data: MeshData | GridData,
+    plane: str | None,
+    component: str | None,
+    arrows: bool,
+) -> pyvista.Plotter:
+    checks.one_of("component", component, (None, *"xyz"))
+    surface, facing, extent = _shown(_dataset(data), plane)
+    plotter.add_mesh(surface, lighting=facing is None, **_colouring(surface["m"], component))
+    if arrows:
+        plotter.add_mesh(_arrows(surface, facing), color="#606068", ambient=0.3)
+    caption = f"t = {data.t:.4g} s" if isinstance(data, MeshData) and data.t else ""
+    return _framed(plotter, facing, extent, caption)
 
 
 def amplitude_and_phase(data: MeshData, plane: str | None, caption: str) -> Image.Image:
@@ -69,7 +86,9 @@ def amplitude_and_phase(data: MeshData, plane: str | None, caption: str) -> Imag
     for place, (text, colouring) in enumerate(panels.items()):
         with _plotter(_PANEL) as plotter:
             plotter.add_mesh(surface, lighting=facing is None, ambient=0.25, **colouring)
-            picture.paste(_photograph(plotter, facing, extent, text), (place * _PANEL[0], 0))
+            picture.paste(
+                _photograph(_framed(plotter, facing, extent, text)), (place * _PANEL[0], 0)
+            )
     return picture
 
 
@@ -92,18 +111,22 @@ def _plotter(size: tuple[int, int]) -> Iterator[pyvista.Plotter]:
     vtkObject.GlobalWarningDisplayOff()  # VTK warns of having no display before it does without
     plotter = pyvista.Plotter(off_screen=True, window_size=list(size))
     try:
-        plotter.set_background("#e8e8ec")
+        plotter.set_background(_BACKGROUND)
         yield plotter
     finally:
         plotter.close()
 
 
-def _photograph(
+def _framed(
     plotter: pyvista.Plotter, facing: str | None, extent: Floats, caption: str
-) -> Image.Image:
+) -> pyvista.Plotter:
     plotter.add_text(caption, font_size=12, color="black")
     plotter.add_axes(color="black")
     _aim(plotter, facing, extent)
+    return plotter
+
+
+def _photograph(plotter: pyvista.Plotter) -> Image.Image:
     return Image.fromarray(plotter.screenshot(return_img=True))
 
 

@@ -131,6 +131,16 @@ class Model:
         sums = global_sum(self.comm, np.array(list(shares.values()), dtype=float))
         return dict(zip(shares, sums.tolist(), strict=True))
 
+    def energy_density(self, m: Floats, t: float, name: str | None = None) -> Floats:
+        """In J/m^3, at the local nodes."""
+        names, body = [key for key, term in self.terms.items() if term.has_energy], self.nodal.body
+        if name is not None:
+            checks.one_of("energy", name, names)
+        shares = np.zeros(body.nodes.owned)
+        for each in names if name is None else [name]:
+            shares += sum(field.energy_by_node(m, t) for field in self.fields(each))
+        return body.nodes.with_ghosts(shares / (body.volumes * body.volume_unit))
+
     def mean(self, m: Floats, region: Region | None = None, times_Ms: bool = False) -> Floats:
         """The volume mean of m, or of Ms m. Collective."""
         if region is None:

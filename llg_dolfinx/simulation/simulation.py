@@ -5,23 +5,20 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import dolfinx
-from numpy.typing import ArrayLike
 
 from ..common import checks
-from ..common.arrays import Floats
+from ..common.notebook import html_table
 from ..common.parallel import Comm, warn_of_lone_ranks
 from ..common.read_only import Guarded, ReadOnlyDict
-from ..fem.probe import Probe
-from ..fem.winding import skyrmion_number
+from ..common.simplices import position
 from ..formats.data import MeshData
 from ..magnet import Magnet
-from ..mesh.core import Region
 from ..solvers.report import MeshReport, mesh_report
-from ..solvers.resolution import largest_angle
 from ..solvers.stepping.steppers import PredictorCorrector, Stepper
 from ..terms.base import Term
 from . import export
 from .integrator import Integrator
+from .measurements import Measurements
 from .state import InitialState
 from .system import System
 from .verbs import verb
@@ -36,7 +33,7 @@ from .verbs.waves import dispersion, eigenmodes, susceptibility
 _TERMS = "use sim.add(term) and sim.remove(name)"
 
 
-class Simulation(Guarded):
+class Simulation(Measurements, Guarded):
     """A magnet in a state, and the terms that act on it.
 
     Under MPI every rank must make every call and assignment, and gets the same numbers back.
@@ -182,92 +179,6 @@ class Simulation(Guarded):
         system.require_finite()
         system.state.publish()
 
-    def average(self, region: Region | None = None) -> Floats:
-        """Return the volume mean of the unit vector m. Collective.
-
-        Args:
-            region: A region's name or id. By default the whole magnet.
-
-        Returns:
-            Shape (3,). For the mean of Ms m, see `magnetisation`.
-
-        Raises:
-            InputError: If the region is unknown or not magnetic.
-        """
-        self._system.adopt_edits()
-        return self._system.model.mean(self._system.state.m, region)
-
-    def magnetisation(self, region: Region | None = None) -> Floats:
-        """Return the mean of Ms m over the magnetic volume, as a magnetometer sees it. Collective.
-
-        Args:
-            region: A region's name or id. By default the whole magnet.
-
-        Returns:
-            Shape (3,), in A/m.
-
-        Raises:
-            InputError: If the region is unknown or not magnetic.
-        """
-        self._system.adopt_edits()
-        return self._system.model.mean(self._system.state.m, region, times_Ms=True)
-
-    def energies(self) -> dict[str, float]:
-        """Return each term's energy in joules, by name. Torques and noise have none. Collective."""
-        self._system.adopt_edits()
-        return self._system.model.energies(self._system.state.m, self.t)
-
-    def field(self, name: str | None = None) -> dolfinx.fem.Function:
-        """Return a field in A/m, as a new P1 Function. Collective.
-
-        Args:
-            name: A term's name. By default the whole effective field, with torques as fields.
-
-        Raises:
-            InputError: If there is no such term.
-        """
-        self._system.adopt_edits()
-        model, body = self._system.model, self._system.model.nodal.body
-        h = model.field(self._system.state.m, self.t, name)
-        return body.function(f"H_{name or 'eff'}", body.nodes.with_ghosts(h))
-
-    def max_torque(self) -> float:
-        """Return the largest |m x H| at any node that is not pinned, in A/m. Collective."""
-        self._system.adopt_edits()
-        model, m = self._system.model, self._system.state.m
-        return model.equation().largest_torque(m, model.field(m, self.t))
-
-    def max_angle(self) -> float:
-        """Return the largest angle between nodes that exchange couples, in radians. Collective.
-
-        A mesh resolves m well where this is under 0.5.
-        """
-        self._system.adopt_edits()
-        return largest_angle(self._system.model.equation(), self._system.state.m).radians
-
-    def skyrmion_number(self) -> float:
-        """Return the integral of `m . (dm/dx x dm/dy) / (4 pi)` over x and y. Collective.
-
-        On a 3D mesh it is the mean over the magnet's extent along z.
-        """
-        self._system.adopt_edits()
-        return skyrmion_number(self._system.model.nodal.body, self._system.state.m)
-
-    def probe(self, points: ArrayLike) -> Floats:
-        """Return m at some points, interpolated linearly and not normalised. Collective.
-
-        Args:
-            points: Shape (n, 3), in the mesh's own unit, and the same on every rank.
-
-        Returns:
-            Shape (n, 3).
-
-        Raises:
-            InputError: If a point lies outside the magnet.
-        """
-        self._system.adopt_edits()
-        return Probe(self._system.model.nodal.body, points).require_inside()(self._system.state.m)
-
     def save(self, path: str | os.PathLike[str], *, cell_size: export.CellSize = None) -> None:
         """Write m to one file, which may also serve as `m0`. Collective.
 
@@ -286,6 +197,22 @@ class Simulation(Guarded):
         """Return the cells' sizes and quality, and the lengths to resolve; print it. Collective."""
         self._system.adopt_edits()
         return mesh_report(self._system.model.equation())
+
+    def _repr_html_(self) -> str:
+        return html_table("Simulation", self._summary())
+
+    def __repr__(self) -> str:
+        nodes = self._system.model.nodal.body.nodes.count
+        return f"<Simulation of {nodes} nodes at t = {self.t:g} s, terms {list(self.terms)}>"
+
+    def _summary(self) -> dict[str, str]:
+        """It needs no other rank, so m is left out where there are some."""
+        nodes, terms = self._system.model.nodal.body.nodes, ", ".join(self.terms) or "none"
+        rows = self.magnet.mesh._summary() | {"Magnetic nodes": f"{nodes.count:,}", "Terms": terms}
+        rows["Time"] = f"{self.t:.6g} s, after {self.stage} stages"
+        return rows | (
+            {"Mean of m": position(self.average().round(4))} if nodes.comm.size == 1 else {}
+        )
 
     def _gathered(self) -> tuple[Comm, MeshData | None]:
         """The magnet with m, on rank 0."""

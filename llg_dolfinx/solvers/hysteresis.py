@@ -30,15 +30,14 @@ class SweptField(Term):
 
 
 class _Uniform(Field):
+    degree = 1
+
     def __init__(self, magnet: NodalMagnet, H: Floats) -> None:
         super().__init__(magnet)
         self._H = H
 
     def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
         h += self._H
-
-    def energy(self, m: Floats, t: float) -> float:
-        return self.potential_energy(m, t)
 
 
 def field_path(name: str, corners: Sequence[Sequence[float]] | None, steps: int) -> Floats:

@@ -47,6 +47,7 @@ class Field(ABC):
 
     treatment = Treatment.EXPLICIT
     operator: Operator | None = None
+    degree = 2  # of its energy, as a homogeneous polynomial in m
     is_noise = False
     joins_regions = False  # across a jump of m, where a large angle is no sign of a coarse mesh
     crossing: Crossing | None = None
@@ -73,15 +74,22 @@ class Field(ABC):
         """Warn if what drives it at some times is not plausible. Collective."""
 
     def energy(self, m: Floats, t: float) -> float:
-        """This rank's share of the energy, in joules. Right for a field that is linear in m."""
-        return self.potential_energy(m, t) / 2
+        """This rank's share of the energy, in joules."""
+        work = weighted_dot(self.magnet.moments, m.ravel(), self._alone(m, t).ravel())
+        return float(self._joules * work)
 
-    def potential_energy(self, m: Floats, t: float) -> float:
-        """This rank's share of the integral of -mu0 Ms m . H, in joules."""
-        magnet, h = self.magnet, np.zeros((self.nodes.owned, 3))
-        self.add_to(h, m, StepTime(t))
-        work = weighted_dot(magnet.moments, m.ravel(), h.ravel())
-        return float(-magnet.mu0 * magnet.body.volume_unit * work)
+    def energy_by_node(self, m: Floats, t: float) -> Floats:
+        """The owned nodes' shares. Collective. Whoever overrides `energy` overrides this too."""
+        h = self._alone(m, t)
+        return self._joules * self.magnet.moments * np.vecdot(m[: len(h)], h)
+
+    @property
+    def _joules(self) -> float:
+        return -self.magnet.mu0 * self.magnet.body.volume_unit / self.degree
+
+    def _alone(self, m: Floats, t: float) -> Floats:
+        self.add_to(h := np.zeros((self.nodes.owned, 3)), m, StepTime(t))
+        return h
 
 
 class OperatorField(Field):

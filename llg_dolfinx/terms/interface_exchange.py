@@ -106,14 +106,20 @@ class _Bilinear(OperatorField):
         matrix = nodes.localised(hessian[nodes.numbers[: nodes.owned]])
         to_field = -1 / (magnet.mu0 * magnet.moments)
         super().__init__(magnet, scalar_operator(nodes, scale_rows(to_field, matrix)))
-        self._offset = -np.abs(J).sum() * magnet.body.volume_unit * (nodes.comm.rank == 0)
+        shares = (np.abs(J) @ (first + second))[nodes.numbers[: nodes.owned]] / 2
+        self._offsets = -shares * magnet.body.volume_unit
 
     def energy(self, m: Floats, t: float) -> float:
-        return super().energy(m, t) + float(self._offset)
+        return super().energy(m, t) + float(self._offsets.sum())
+
+    def energy_by_node(self, m: Floats, t: float) -> Floats:
+        return super().energy_by_node(m, t) + self._offsets
 
 
 class _Biquadratic(Field):
     """A pair is evaluated by every rank that owns one of its nodes."""
+
+    degree = 4
 
     def __init__(self, magnet: NodalMagnet, J2: Floats, numbers: Integers, weights: Floats) -> None:
         super().__init__(magnet)
@@ -127,9 +133,6 @@ class _Biquadratic(Field):
 
     def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
         _add(*self._pairs, self._J2, self._to_field, m.ravel(), h.ravel())
-
-    def energy(self, m: Floats, t: float) -> float:
-        return self.potential_energy(m, t) / 4
 
 
 @compiled

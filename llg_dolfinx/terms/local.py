@@ -6,7 +6,11 @@ from collections.abc import Iterator
 import dolfinx
 import numpy as np
 import ufl
-from ufl.algorithms import expand_derivatives, extract_coefficients
+from ufl.algorithms import (
+    estimate_total_polynomial_degree,
+    expand_derivatives,
+    extract_coefficients,
+)
 from ufl.algorithms.analysis import extract_type
 
 from ..common.arrays import Floats
@@ -185,9 +189,19 @@ def _quadratic_fields(
         yield _AffineRemainder(magnet, offset, slope)
 
 
-def _simplified(form: ufl.Form) -> dolfinx.fem.Form | None:
+def _simplified(form: ufl.Form) -> ufl.Form | None:
     form = expand_derivatives(form)
-    return None if form.empty() else compiled_form(form)
+    return None if form.empty() else form
+
+
+def _by_node(magnet: NodalMagnet, energy: ufl.Form) -> Floats:
+    """The integrals with each hat function, by the energy's own rule, so that they sum to it."""
+    hat, parts = ufl.TestFunction(magnet.body.scalars), []
+    for part in expand_derivatives(energy).integrals():
+        rule = {"quadrature_degree": estimate_total_polynomial_degree(part)} | part.metadata()
+        parts.append(part.reconstruct(integrand=part.integrand() * hat, metadata=rule))
+    shares = assemble_vector(magnet.body.nodes, compiled_form(ufl.Form(parts)))
+    return shares[:, 0] * magnet.body.volume_unit
 
 
 def _field(magnet: NodalMagnet, slope: dolfinx.fem.Form) -> Floats:
@@ -196,19 +210,25 @@ def _field(magnet: NodalMagnet, slope: dolfinx.fem.Form) -> Floats:
 
 class _AffineRemainder(Field):
     treatment = Treatment.STEADY
+    degree = 1
 
     def __init__(
-        self, magnet: NodalMagnet, offset: dolfinx.fem.Form | None, slope: dolfinx.fem.Form | None
+        self, magnet: NodalMagnet, offset: ufl.Form | None, slope: ufl.Form | None
     ) -> None:
         super().__init__(magnet)
-        self._offset = 0.0 if offset is None else dolfinx.fem.assemble_scalar(offset)
-        self._h = np.zeros(3) if slope is None else _field(magnet, slope)
+        self._form = offset
+        self._offset = 0.0 if offset is None else dolfinx.fem.assemble_scalar(compiled_form(offset))
+        self._h = np.zeros(3) if slope is None else _field(magnet, compiled_form(slope))
 
     def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
         h += self._h
 
     def energy(self, m: Floats, t: float) -> float:
-        return self._offset * self.magnet.body.volume_unit + self.potential_energy(m, t)
+        return self._offset * self.magnet.body.volume_unit + super().energy(m, t)
+
+    def energy_by_node(self, m: Floats, t: float) -> Floats:
+        offsets = 0.0 if self._form is None else _by_node(self.magnet, self._form)
+        return offsets + super().energy_by_node(m, t)
 
 
 class _AssembledField(Field):
@@ -216,7 +236,7 @@ class _AssembledField(Field):
 
     def __init__(self, magnet: NodalMagnet, energy: ufl.Form, m: dolfinx.fem.Function) -> None:
         super().__init__(magnet)
-        self._m = m
+        self._m, self._form = m, energy
         self._energy = compiled_form(energy)
         self._slope = compiled_form(ufl.derivative(energy, m))
 
@@ -227,3 +247,7 @@ class _AssembledField(Field):
     def energy(self, m: Floats, t: float) -> float:
         self.magnet.body.fill(self._m, m)
         return float(dolfinx.fem.assemble_scalar(self._energy)) * self.magnet.body.volume_unit
+
+    def energy_by_node(self, m: Floats, t: float) -> Floats:
+        self.magnet.body.fill(self._m, m)
+        return _by_node(self.magnet, self._form)

@@ -72,6 +72,10 @@ class PointwiseField(Field):
             * self.magnet.body.volume_unit
         )
 
+    def energy_by_node(self, m: Floats, t: float) -> Floats:
+        self.nodes.add_ghosts_to_owners(self._summed(self._density, self._volumes, m))
+        return self._sums[: self.nodes.owned, 0] * self.magnet.body.volume_unit
+
     def _summed(self, function: "_Compiled", weights: Floats, m: Floats) -> Floats:
         self._sums[:] = 0
         arrays = self._inputs, m.ravel(), np.zeros(3), self._sums.ravel()

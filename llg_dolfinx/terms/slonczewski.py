@@ -1,7 +1,10 @@
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ..currents import Current, profiles
 from ..fem.coefficients import Scalar, on_cells, require
 from ..fem.nodal_magnet import NodalMagnet
+from ..mesh.core import Region
 from .base import Field, Term, read_only_term
 from .polariser import Polariser
 from .spin_current import SpinCurrentField, polarisation
@@ -17,7 +20,8 @@ class Slonczewski(Term):
     `eps = P Lambda^2 / (Lambda^2 + 1 + (Lambda^2 - 1) m . p)`.
 
     Args:
-        J: The current density, in A/m^2. It may depend on `t` or on `(x, t)`.
+        J: The current density, in A/m^2. It may depend on `t` or on `(x, t)`. Of a
+            `Current` it is Jz, which is right for a fixed layer above; else give `-current`.
         p: The fixed layer's direction; or its region, to follow its live m. For both layers of a
             junction to move, give each the other's name in a dict, and opposite signs of J.
         P: The spin polarisation, from -1 to 1.
@@ -29,7 +33,7 @@ class Slonczewski(Term):
         >>> pulse = llg.Slonczewski(J=lambda t: 5e10 * (t < 1e-9), p=(0, 0, 1), P=0.6, thickness=2)
     """
 
-    J: Scalar
+    J: Scalar | Current | Mapping[Region, Scalar | Current]
     p: Polariser
     P: Scalar
     thickness: Scalar
@@ -45,4 +49,5 @@ class Slonczewski(Term):
         asymmetry = (Lambda**2 - 1) / (Lambda**2 + 1)
         field_like = 2 * on_cells(body, "epsilon_prime", self.epsilon_prime)
         efficiencies = P * (1 + asymmetry), field_like, asymmetry
-        return [SpinCurrentField(magnet, self.J, self.p, self.thickness, *efficiencies)]
+        J = profiles.resolved(self.J, body, profiles.upwards)
+        return [SpinCurrentField(magnet, J, self.p, self.thickness, *efficiencies)]

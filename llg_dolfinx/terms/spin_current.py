@@ -7,7 +7,7 @@ from ..common.constants import ELEMENTARY_CHARGE, HBAR
 from ..fem.body import Body
 from ..fem.by_region import pieces
 from ..fem.coefficients import Scalar, on_cells, require
-from ..fem.drive import Drive
+from ..fem.drive import Drive, Modulated
 from ..fem.nodal_magnet import NodalMagnet
 from ..kernels.jit import compiled
 from ..kernels.vec3 import add_scaled, cross, dot, get, put
@@ -41,8 +41,11 @@ class SpinCurrentField(Field):
         # Where a layer that carries the current meets one that does not, only its constants count.
         carries = np.zeros(len(d))
         for label, cells, part in pieces(body, "J", J):
-            is_formula = depends_on_time(label, part) or callable(part)
-            carries[cells] = is_formula or on_cells(body, label, part)[cells] != 0
+            if isinstance(part, Modulated):
+                carries[cells] = part.profile[cells] != 0
+            else:
+                is_formula = depends_on_time(label, part) or callable(part)
+                carries[cells] = is_formula or on_cells(body, label, part)[cells] != 0
         axes, self._live = fixed_directions(body, p), live_polariser(body, p, carries > 0)
         shares = np.column_stack([axes, ~axes.any(axis=1)])
 

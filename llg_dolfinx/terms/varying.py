@@ -106,6 +106,10 @@ class ScaledField(Field):
         scale = float(self._constant.values(*self._piece, t))
         return scale * sum(field.energy(m, t) for field in self._fields)
 
+    def energy_by_node(self, m: Floats, t: float) -> Floats:
+        scale = float(self._constant.values(*self._piece, t))
+        return scale * np.sum([field.energy_by_node(m, t) for field in self._fields], axis=0)
+
 
 class UpdatedField(Field):
     """A field that is assembled at each evaluation, after its constants have been updated."""
@@ -115,11 +119,15 @@ class UpdatedField(Field):
         self._field, self._constants = field, constants
 
     def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
-        for constant in self._constants:
-            constant.update(when.t)
-        self._field.add_to(h, m, when)
+        self._at(when.t).add_to(h, m, when)
 
     def energy(self, m: Floats, t: float) -> float:
+        return self._at(t).energy(m, t)
+
+    def energy_by_node(self, m: Floats, t: float) -> Floats:
+        return self._at(t).energy_by_node(m, t)
+
+    def _at(self, t: float) -> Field:
         for constant in self._constants:
             constant.update(t)
-        return self._field.energy(m, t)
+        return self._field

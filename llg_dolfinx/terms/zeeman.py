@@ -45,6 +45,8 @@ class Zeeman(Term):
 
 
 class _AppliedField(Field):
+    degree = 1
+
     def __init__(self, magnet: NodalMagnet, name: str, drive: Drive) -> None:
         super().__init__(magnet)
         self._name, self.drives = name, [drive]
@@ -60,6 +62,3 @@ class _AppliedField(Field):
         with together(comm):
             local = [np.abs(drive.at(t)).max(initial=0) for t in times]
         warn_of_slip(comm, self._name, global_max(comm, local) * (MU0 if self._name == "B" else 1))
-
-    def energy(self, m: Floats, t: float) -> float:
-        return self.potential_energy(m, t)

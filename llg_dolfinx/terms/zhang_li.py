@@ -6,6 +6,7 @@ from ..common.arrays import Floats
 from ..common.constants import BOHR_MAGNETON, ELEMENTARY_CHARGE
 from ..common.errors import InputError
 from ..common.parallel import global_min
+from ..currents import Current, profiles
 from ..fem.coefficients import Scalar, Vector, on_cells
 from ..fem.drive import Drive
 from ..fem.gradient import Derivatives
@@ -25,7 +26,7 @@ class ZhangLi(Term):
     Textures drift along u, which is `-P muB J / (e Ms (1 + xi^2))`: with the electrons.
 
     Args:
-        J: The current density, in A/m^2.
+        J: The current density, in A/m^2; or a `Current`.
         u: The drift velocity, in m/s.
         P: The current's spin polarisation, from -1 to 1. It goes with J.
         xi: The non-adiabaticity.
@@ -34,7 +35,7 @@ class ZhangLi(Term):
         >>> current = llg.ZhangLi(J=(1e12, 0, 0), P=0.5, xi=0.05)
     """
 
-    J: Vector | None = None
+    J: Vector | Current | None = None
     u: Vector | None = None
     P: Scalar = 1.0
     xi: Scalar = 0.0
@@ -51,7 +52,8 @@ class ZhangLi(Term):
         if self.J is None:
             name, value, weight = "u", self.u, magnet.Ms
         else:
-            name, value, weight = "J", self.J, -P * BOHR_MAGNETON / ELEMENTARY_CHARGE / (1 + xi**2)
+            name, value = "J", profiles.resolved(self.J, body, profiles.within)
+            weight = -P * BOHR_MAGNETON / ELEMENTARY_CHARGE / (1 + xi**2)
         spacing = magnet.mesh.unit * body.volumes ** (1 / body.dim)
         strength = 1 / global_min(body.comm, magnet.gamma * spacing)
         drift = Drive(body, name, value, (3,), weight, magnet.moments, strength)

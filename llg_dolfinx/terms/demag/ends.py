@@ -60,6 +60,7 @@ class Ends:
 
 class EndField(Field):
     treatment = Treatment.STEADY
+    degree = 1
 
     def __init__(self, stray: StrayField, ends: Ends) -> None:
         super().__init__(stray.magnet)
@@ -89,6 +90,3 @@ class EndField(Field):
 
     def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
         h += self._h
-
-    def energy(self, m: Floats, t: float) -> float:
-        return self.potential_energy(m, t)

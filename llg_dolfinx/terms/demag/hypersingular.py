@@ -13,11 +13,12 @@ import numpy as np
 from ...common.arrays import Floats, Integers
 from ...kernels.jit import compiled, inlined
 from ...kernels.simd import store
+from ...kernels.triangle import Triangle
 from ...kernels.vec3 import Vec3, add_scaled, added, dot, get, put, scaled
 from . import far_field
 from .far_field import RECORD, four_integrals
 from .hmatrix import Entries, Supports
-from .near_field import Triangle, pair_integral, self_integral
+from .near_field import pair_integral, self_integral
 from .surface import Surface
 
 _REMEMBERED = 2**18  # close pairs; neighbouring blocks ask for the same ones

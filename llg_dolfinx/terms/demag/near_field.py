@@ -4,15 +4,13 @@ Across a gap a Gauss rule on each will do, of a degree that the gap sets. Otherw
 is reduced to ones along edges, whose integrands are known in closed form.
 """
 
-import math
-from typing import NamedTuple
-
 import basix
 import numpy as np
 
 from ...common.arrays import Floats
 from ...kernels.jit import compiled, inlined
-from ...kernels.vec3 import Vec3, add_scaled, added, cross, dot, scaled
+from ...kernels.triangle import Triangle, edge_potential, triangle_potential
+from ...kernels.vec3 import Vec3, add_scaled, added, cross, dot, length, minus, scaled
 
 _DEGREES = 4, 6, 8, 10, 12  # two apart
 _SHORTEST_PIECE = 1e-7  # of an edge
@@ -35,42 +33,21 @@ _RULES, _RULE_ENDS = np.hstack(_rules).copy(), np.cumsum([0, *(rule.shape[1] for
 _COARSE, _FINE = _line_rule(4), _line_rule(7)
 
 
-class Triangle(NamedTuple):
-    """Its corners are anticlockwise about its normal."""
-
-    a: Vec3
-    b: Vec3
-    c: Vec3
-    normal: Vec3
-    area: float
-    radius: float  # about the centre
-
-
-@inlined
-def _minus(a: Vec3, b: Vec3) -> Vec3:
-    return add_scaled(a, -1.0, b)
-
-
-@inlined
-def _length(a: Vec3) -> float:
-    return math.sqrt(dot(a, a))
-
-
 @compiled
 def self_integral(s: Triangle) -> float:
     """4/3 area^2 times the sum of log(p / (p - 2 l)) / l, over sides l with the perimeter p."""
     result = 0.0
     for a, b, c in ((s.a, s.b, s.c), (s.b, s.c, s.a), (s.c, s.a, s.b)):
-        side = _length(_minus(b, a))
-        result += _edge_potential(_minus(a, c), _minus(b, c), side) / side
+        side = length(minus(b, a))
+        result += edge_potential(minus(a, c), minus(b, c), side) / side
     return 4 / 3 * s.area**2 * result
 
 
 @compiled
 def pair_integral(s: Triangle, t: Triangle, tol: float) -> float:
     """For two different triangles, to a relative error of about tol."""
-    between = _minus(added(added(s.a, s.b), s.c), added(added(t.a, t.b), t.c))
-    along = scaled(1 / (_length(between) + 1e-300), between)
+    between = minus(added(added(s.a, s.b), s.c), added(added(t.a, t.b), t.c))
+    along = scaled(1 / (length(between) + 1e-300), between)
     gap = max(_gap(s, t, along), _gap(s, t, s.normal), _gap(s, t, t.normal))
     # A fit to the error that 95% of random pairs stay below: 0.1 / gain^(degree + 1).
     gain = 1 + 2.7 * gap / max(s.radius, t.radius)
@@ -92,13 +69,13 @@ def _gap(s: Triangle, t: Triangle, axis: Vec3) -> float:
 
 @inlined
 def _by_product_rule(s: Triangle, t: Triangle, first: int, end: int) -> float:
-    offset = _minus(s.a, t.a)
-    sides = _minus(s.b, s.a), _minus(s.c, s.a), _minus(t.a, t.b), _minus(t.a, t.c)
+    offset = minus(s.a, t.a)
+    sides = minus(s.b, s.a), minus(s.c, s.a), minus(t.a, t.b), minus(t.a, t.c)
     result = 0.0
     for k in range(np.uint64(first), np.uint64(end)):
         r = add_scaled(add_scaled(offset, _RULES[0, k], sides[0]), _RULES[1, k], sides[1])
         r = add_scaled(add_scaled(r, _RULES[2, k], sides[2]), _RULES[3, k], sides[3])
-        result += _RULES[4, k] / _length(r)
+        result += _RULES[4, k] / length(r)
     return s.area * t.area * result
 
 
@@ -118,19 +95,19 @@ def _by_edges(s: Triangle, t: Triangle, tol: float) -> float:
         o, p, q = t.a, t.b, t.c
     else:
         o, p, q = (t.b, t.c, t.a) if to_b <= to_c else (t.c, t.a, t.b)
-    h = dot(_minus(s.a, o), s.normal) if min(to_a, to_b, to_c) > 0 else 0.0
+    h = dot(minus(s.a, o), s.normal) if min(to_a, to_b, to_c) > 0 else 0.0
     allowed = 30 * tol * s.area * t.area / (s.radius + t.radius)
     result = _edge_integral(p, q, 2 * t.area, h, o, s, False, allowed)
     for a, b in ((s.a, s.b), (s.b, s.c), (s.c, s.a)):
         if a != o and b != o:
-            moment = dot(cross(_minus(a, o), _minus(b, o)), s.normal)
+            moment = dot(cross(minus(a, o), minus(b, o)), s.normal)
             result += _edge_integral(a, b, moment, h, o, t, True, allowed)
     return result / 3
 
 
 @inlined
 def _nearest_corner(s: Triangle, x: Vec3) -> float:
-    a, b, c = _minus(s.a, x), _minus(s.b, x), _minus(s.c, x)
+    a, b, c = minus(s.a, x), minus(s.b, x), minus(s.c, x)
     return min(dot(a, a), dot(b, b), dot(c, c))
 
 
@@ -149,11 +126,11 @@ def _edge_integral(
 
     It goes along the edge in pieces, each halved until two Gauss rules agree on it.
     """
-    of_gradient = scaled(h / 2 if is_of_s else 0.0, cross(_minus(start, o), _minus(end, start)))
+    of_gradient = scaled(h / 2 if is_of_s else 0.0, cross(minus(start, o), minus(end, start)))
     factors = moment, 0.0 if is_of_s else moment * h / 2, of_gradient
     if _nearest_corner(source, end) == 0:
         start, end = end, start
-    edge = start, _minus(end, start), _nearest_corner(source, start) == 0
+    edge = start, minus(end, start), _nearest_corner(source, start) == 0
     result, done, width = 0.0, 0.0, 1.0
     while done < 1:
         width = min(width, 1 - done)
@@ -181,29 +158,6 @@ def _piece(
         place, weight = first + width * rule[k, 0], width * rule[k, 1]
         if starts_on_source:  # where the potential goes as x log x
             place, weight = place * place, 2 * place * weight
-        phi, omega, gradient = _potential(source, add_scaled(start, place, along))
+        phi, omega, gradient = triangle_potential(source, add_scaled(start, place, along))
         result += weight * (factors[0] * phi + factors[1] * omega + dot(factors[2], gradient))
     return result
-
-
-@inlined
-def _potential(t: Triangle, x: Vec3) -> tuple[float, float, Vec3]:
-    """The integral of 1 / |x - y| over a triangle, the solid angle, and the first's gradient."""
-    a, b, c = _minus(t.a, x), _minus(t.b, x), _minus(t.c, x)
-    height, ra, rb, rc = -dot(t.normal, a), _length(a), _length(b), _length(c)
-    below = ra * rb * rc + dot(a, b) * rc + dot(b, c) * ra + dot(c, a) * rb
-    omega = 2 * math.atan2(2 * t.area * height, below)  # Van Oosterom and Strackee, 1983
-    phi, gradient = -height * omega, scaled(-omega, t.normal)
-    for start, end in ((a, b), (b, c), (c, a)):
-        side = _length(_minus(end, start))
-        outward = cross(_minus(end, start), t.normal)
-        along = _edge_potential(start, end, side) / side
-        phi, gradient = phi + along * dot(start, outward), add_scaled(gradient, -along, outward)
-    return phi, omega, gradient
-
-
-@inlined
-def _edge_potential(start: Vec3, end: Vec3, side: float) -> float:
-    """The integral of 1 / r along an edge, seen from the origin."""
-    distances = _length(start) + _length(end)
-    return math.log((distances + side) / max(distances - side, 1e-16 * side))

@@ -13,24 +13,18 @@ from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from ...common.arrays import Floats, Integers
-from ...common.parallel import global_any, global_rows, global_sum
+from ...common.arrays import Floats
+from ...common.parallel import global_sum
 from ...common.progress import Progress
 from ...fem.body import Body
-from ...fem.nodes import Nodes
-from ...fem.scalar_solver import ScalarSolver, petsc_matrix, scalar_solver
 from ...kernels.random import normal_vectors
 from .hmatrix import Accuracy, HierarchicalMatrix
 from .hypersingular import Hypersingular
 from .lattice import Lattice, far_factors
+from .neumann import factorised_section, neumann_of
 from .surface import Surface
 
-# A factorisation costs the cube of the nodes in a cross-section. It is chosen while that takes no
-# longer than compressing W: up to this much for each node on the surface.
-_FACTORISATION_BUDGET = 5e4
 _SAMPLES = 24
 _ROUGHNESS = 0.3  # of a potential, in cell widths
 # Of tol: what each block may add, and the integrals' relative error. Together they leave an error
@@ -77,12 +71,9 @@ class Potential:
     def __init__(self, body: Body, tol: float) -> None:
         self._comm, self._tol = body.comm, tol
         self._rtol = min(_SOLVER_SHARE * tol, _LOOSEST_SOLVE)
-        self.surface = surface = Surface(body)
-        stiffness = body.stiffness()
-        bodies = _bodies(body.nodes, stiffness)
-        self.solver = _neumann_solver(body.nodes, stiffness, bodies, len(surface.x))
-        labels = np.unique(global_rows(body.comm, np.unique(bodies)))
-        self._bodies, self._body_count = np.searchsorted(labels, bodies), len(labels)
+        neumann = neumann_of(body)
+        surface, self.solver, self.by_body = neumann.surface, neumann.solver, neumann.by_body
+        self.surface = surface
         if len(surface.x):  # a solid that fills all space has none
             self.matrix = self.compressed(body)[0]
         self._volume = surface.periods.prod()
@@ -103,11 +94,6 @@ class Potential:
         squares = global_sum(self._comm, [charges @ charges, source @ source])
         slack = max(np.sqrt(squares[0] / (max(squares[1], 1e-4 * squares[0]) or 1)), 1)
         return u1 - self.solver.solve(source, series=1, rtol=slack * self._rtol)
-
-    def by_body(self, values: Floats) -> Floats:
-        """For each owned node, the sum over its connected body. Collective."""
-        sums = np.bincount(self._bodies, values, self._body_count).astype(float)
-        return global_sum(self._comm, sums)[self._bodies]
 
     def compressed(self, body: Body, phased: bool = False) -> tuple[HierarchicalMatrix, Lattice]:
         """W; or if `phased`, its part for each near image. Collective."""
@@ -153,36 +139,5 @@ def expected_bytes(body: Body) -> float:
     body = body.joined()
     rows, nodes = max(len(Surface(body).x), 1), body.nodes.count
     operator = rows * min(2 * rows, 230 * np.log2(rows))
-    factors = 250 * _factorised_section(nodes, rows) ** 2
+    factors = 250 * factorised_section(nodes, rows) ** 2
     return float(operator + (1000 * rows + factors) * body.comm.size + 1300 * nodes)
-
-
-def _factorised_section(nodes: int, on_surface: int) -> float:
-    """The nodes in a cross-section, or 0 if they are too many to factorise."""
-    section = (2 * nodes**2 / max(on_surface, 1)) ** 0.5
-    return section if section**3 < _FACTORISATION_BUDGET * max(on_surface, section) else 0
-
-
-def _neumann_solver(
-    nodes: Nodes, stiffness: sparse.csr_array, bodies: Integers, on_surface: int
-) -> ScalarSolver:
-    # Each body's source sums to zero, so a spring at one node only fixes the free constant.
-    springs = (bodies == nodes.ids) * np.where(stiffness.diagonal() > 0, stiffness.diagonal(), 1)
-    grounded = sparse.csr_array(stiffness + sparse.diags_array(springs, shape=stiffness.shape))
-    matrix = petsc_matrix(nodes.comm, grounded, nodes.numbers, nodes.owned)
-    method = "cholesky" if _factorised_section(nodes.count, on_surface) else "gamg"
-    return scalar_solver(nodes.comm, matrix, method, "llg_demag_neumann_", series=2)
-
-
-def _bodies(nodes: Nodes, graph: sparse.csr_array) -> Integers:
-    """For each owned node, the lowest id in its connected body."""
-    square = graph.copy()
-    square.resize(nodes.local, nodes.local)
-    count, piece = connected_components(square, directed=False)
-    labels = nodes.with_ghosts(nodes.ids)
-    while True:
-        lowest = np.full(count, np.iinfo(np.int64).max)
-        np.minimum.at(lowest, piece, labels)
-        before, labels = labels, nodes.with_ghosts(lowest[piece[: nodes.owned]])
-        if not global_any(nodes.comm, labels != before):
-            return labels[: nodes.owned]

@@ -24,6 +24,29 @@ from .potential import potential_of
 from .waves import WaveField
 
 
+class Charges:
+    """`G S`, and its parts."""
+
+    def __init__(self, magnet: NodalMagnet) -> None:
+        body, nodes = magnet.body, magnet.body.nodes
+        self.gradient, self._spaces = Derivatives(body, magnet.Ms), body.spaces
+        averaging = scale_rows(1 / magnet.moments, body.mass(magnet.Ms))
+        sharpening = 1.5 * sparse.eye_array(nodes.owned, nodes.local) - 0.5 * averaging
+        self.sharpen = scalar_operator(nodes, sparse.csr_array(sharpening))
+        self._work = nodes.vectors()
+
+    def __call__(self, m: Floats) -> Floats:
+        """At the joined body's nodes. Where m jumps the potential does not, so the sides add up."""
+        self.sharpen.apply(m, self._work)
+        charges, spaces = self.gradient.transposed_times(self._work), self._spaces
+        if spaces.joined is None:
+            return charges
+        nodes = spaces.joined.nodes
+        sums = np.bincount(spaces.parents, charges, nodes.local).astype(float)
+        nodes.add_ghosts_to_owners(sums)
+        return sums[: nodes.owned]
+
+
 class StrayField(Field):
     treatment = Treatment.LAGGED
 
@@ -31,10 +54,7 @@ class StrayField(Field):
         super().__init__(magnet)
         body, nodes = magnet.body, self.nodes
         self.potential = potential_of(body, tol)
-        self._gradient = Derivatives(body, magnet.Ms)
-        averaging = scale_rows(1 / magnet.moments, body.mass(magnet.Ms))
-        sharpening = 1.5 * sparse.eye_array(nodes.owned, nodes.local) - 0.5 * averaging
-        self._sharpen = scalar_operator(nodes, sparse.csr_array(sharpening))
+        self.charges = Charges(magnet)
         self._to_field = -1 / magnet.moments.repeat(3).reshape(-1, 3)
         self._work = nodes.vectors()
         self._last_m = np.full((nodes.local, 3), np.nan)
@@ -50,26 +70,15 @@ class StrayField(Field):
     def compute(self, m: Floats) -> Floats:
         return self.of_potential(self.potential(self.charges(m)))
 
-    def charges(self, m: Floats) -> Floats:
-        """At the joined body's nodes. Where m jumps the potential does not, so the sides add up."""
-        self._sharpen.apply(m, self._work)
-        charges, spaces = self._gradient.transposed_times(self._work), self.magnet.body.spaces
-        if spaces.joined is None:
-            return charges
-        nodes = spaces.joined.nodes
-        sums = np.bincount(spaces.parents, charges, nodes.local).astype(float)
-        nodes.add_ghosts_to_owners(sums)
-        return sums[: nodes.owned]
-
     def of_potential(self, u: Floats) -> Floats:
         """-grad u, from values at the joined body's nodes."""
         nodes, work, spaces = self.nodes, self._work, self.magnet.body.spaces
         if spaces.joined is not None:
             u = spaces.joined.nodes.with_ghosts(u)[spaces.parents]
-        h = self._gradient.times(nodes.with_ghosts(u))
+        h = self.charges.gradient.times(nodes.with_ghosts(u))
         np.multiply(h, self._to_field, out=work[: nodes.owned])
         nodes.update_ghosts(work)
-        self._sharpen.apply(work, h)
+        self.charges.sharpen.apply(work, h)
         return h
 
     def of_waves(self, opened: NodalMagnet) -> Callable[[Floats], Linear]:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..common.arrays import Floats
-from ..common.parallel import global_sum
-from ..mesh.core import bounds
-from .body import Body
+from ...common.arrays import Floats
+from ...common.parallel import global_sum
+from ...mesh.core import bounds
+from ..body import Body
 
 _OUTWARD_FACES = [[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]]
 

@@ -1,0 +1,90 @@
+"""The flow of one ampere through one mesh."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..common.arrays import Floats
+from ..common.errors import InputError
+from ..common.parallel import global_any, global_sum
+from ..common.simplices import cell_volumes, hat_gradients
+from ..fem.body import Body
+from ..fem.by_region import DEFAULT
+from ..fem.coefficients import at_nodes, on_cells, require
+from ..fem.treecode import Sheets
+from ..mesh.core import Mesh
+from . import magnetoresistance
+from .ohm import Circuit
+
+_FACES = [[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]]
+_FIELD_TOL = 1e-3  # the mesh's own error in J is larger
+
+
+class Conductor:
+    """Every method is collective.
+
+    Attributes:
+        body: All of the mesh's cells.
+        J: On each of those, in A/m^2.
+        carries: Which of them lie on a path from the source to the drain.
+    """
+
+    def __init__(self, mesh: Mesh, given: Mapping[str, Any]) -> None:
+        """`given` are the arguments of a `Current`."""
+        self.body = body = Body(mesh, (), given["thickness"])
+        self._sigma = sigma = on_cells(body, "conductivity", given["conductivity"])
+        require(body, "conductivity", sigma, sigma >= 0, "give at least 0, in S/m")
+        self._amr, self._tmr = (_ratio(body, name, given[name]) for name in ("amr", "tmr"))
+        self._circuit = Circuit(body, sigma > 0, given["source"], given["drain"])
+        self.carries, self._flow = self._circuit.carries, self._circuit.solve(sigma)
+        self.resistance = 1 / self._flow.conductance
+        volts = self.resistance * self._flow.u[body.cell_nodes]
+        slopes = np.einsum("ck,cka->ca", volts - volts[:, :1], hat_gradients(body.corners()))
+        self.J = -(sigma * self.carries / mesh.unit)[:, None] * slopes
+
+    def resistance_with(self, magnet: Body, m: Floats) -> float:
+        sigma, comm = self._sigma, self.body.comm
+        if global_any(comm, self._tmr):
+            tmr = self._tmr * self.carries
+            sigma = sigma * magnetoresistance.tunnelling(self.body, self._flow.u, tmr, magnet, m)
+        if global_any(comm, self._amr):
+            sigma = magnetoresistance.anisotropic(sigma, self._amr, magnet, m)
+        return (
+            self.resistance if sigma is self._sigma else 1 / self._circuit.solve(sigma).conductance
+        )
+
+    def out_of(self, where: Any) -> float:
+        """The flux of J through the cells in which `where` changes."""
+        body, own = self.body, slice(self.body.owned_cells)
+        inside, corners = at_nodes(body, "where", where, ()) != 0, body.corners()[own]
+        slopes = np.einsum("ck,cka->ca", inside[body.cell_nodes[own]], hat_gradients(corners))
+        flux = -cell_volumes(corners) @ np.vecdot(slopes, self.J[own])
+        return float(global_sum(body.comm, flux) * body.volume_unit / body.mesh.unit)
+
+    def field(self, points: Floats) -> Floats:
+        """Biot and Savart's H, in A/m, at the same points on every rank.
+
+        In a cell J is constant, so its H is the integral of `J x n / (4 pi r)` over its faces.
+        """
+        body, h = self.body, np.zeros_like(points)
+        if body.dim == 2 or any(body.mesh.periods):
+            raise InputError("the Oersted field needs a 3D mesh that is not periodic")
+        cells = np.flatnonzero(self.carries[: body.owned_cells])
+        if len(cells) and len(points):
+            inward = hat_gradients(body.corners()[cells]).reshape(-1, 3)
+            inward /= np.linalg.norm(inward, axis=1, keepdims=True)
+            faces = np.sort(body.cell_nodes[cells][:, _FACES].reshape(-1, 3), axis=1)
+            order = np.lexsort(faces.T)
+            first = np.flatnonzero(np.diff(faces[order], axis=0, prepend=-1).any(axis=1))
+            jumps = np.add.reduceat(np.cross(inward, self.J[cells].repeat(4, axis=0))[order], first)
+            matters = abs(jumps).max(axis=1) >= 1e-7 * abs(jumps).max()
+            sheets = Sheets(body.nodes.x[faces[order[first[matters]]]], _FIELD_TOL)
+            h = body.mesh.unit * sheets(jumps[matters], points, curl=False)
+        return global_sum(body.comm, h)
+
+
+def _ratio(body: Body, name: str, value: Any) -> Floats:
+    values = on_cells(body, name, {DEFAULT: 0, **value} if isinstance(value, Mapping) else value)
+    require(body, name, values, values > -1, "give a ratio above -1")
+    return values

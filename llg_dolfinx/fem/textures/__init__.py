@@ -1,0 +1,1 @@
+"""Where m has cores, walls and singular points, and how it winds."""

@@ -1,0 +1,100 @@
+"""Textures of three dimensions: Bloch points and the Hopf index."""
+
+import dolfinx
+import numpy as np
+
+from ...common.arrays import Floats
+from ...common.errors import InputError
+from ...common.parallel import global_min, global_rows, global_sum
+from ...common.simplices import hat_gradients, position
+from ..body import Body
+from .zeros import orientations, zeros
+
+_FACES = [[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]]
+_MOST_TILT = np.pi / 3  # on the boundary, from the mean there
+_SKEW = np.linalg.qr(np.sqrt([[2, 3, 5], [7, 11, 13], [17, 19, 23]]))[0]  # axes with no symmetry
+
+
+class NoHopfIndex(InputError):
+    """The state has none."""
+
+
+def bloch_points(body: Body, m: Floats) -> Floats:
+    """Rows of x, y, z and the charge: the zeros of m, as it is interpolated. Collective."""
+    _require_3d(body, "Bloch points")
+    cells, weights, signs = zeros(m[body.cell_nodes[: body.owned_cells]])
+    corners = body.corners()[cells]
+    own = np.column_stack(
+        [np.einsum("zc,zca->za", weights, corners), signs * orientations(corners)]
+    )
+    found = global_rows(body.comm, own)
+    return found[np.lexsort(found.T[::-1])]
+
+
+def hopf_index(body: Body, m: Floats) -> float:
+    """How often the curves on which m has two opposite directions link. Collective."""
+    _require_3d(body, "a Hopf index")
+    outside = _on_boundary(body, m)
+    if len(points := bloch_points(body, m)):
+        raise NoHopfIndex(
+            f"the state has no Hopf index: it has a Bloch point at {position(points[0, :3])}"
+        )
+    # Both directions are across the boundary's, so neither curve reaches the boundary.
+    pole = np.cross(outside, _SKEW[np.abs(_SKEW @ outside).argmin()])
+    spins = m[body.cell_nodes[: body.owned_cells]]
+    u, v, w = (spins @ axis for axis in (outside, np.cross(pole, outside), pole))
+    values, corners = np.stack([u, v], axis=2), body.corners()[: body.owned_cells]
+    cut = np.flatnonzero(((values.min(axis=1) < 1e-6) & (values.max(axis=1) > -1e-6)).all(axis=1))
+    faces, weights, _ = zeros(values[cut][:, _FACES].reshape(-1, 3, 2))
+    cells, on_faces = cut[faces // 4], np.array(_FACES)[faces % 4]
+    ends = np.einsum("zc,zca->za", weights, corners[cells[:, None], on_faces]).reshape(-1, 2, 3)
+    sides = np.sign(np.vecdot(weights, w[cells[:, None], on_faces]))[::2]
+    # A curve runs along the emergent field, which is grad u x grad v at the pole.
+    slopes = values[cells[::2]].mT @ hat_gradients(corners[cells[::2]])
+    along = sides[:, None] * np.cross(slopes[:, 0], slopes[:, 1])
+    backwards = np.vecdot(ends[:, 1] - ends[:, 0], along) < 0
+    ends[backwards] = ends[backwards, ::-1]
+    return _linking_number(*(global_rows(body.comm, ends[sides == each]) for each in (1, -1)))
+
+
+def _require_3d(body: Body, what: str) -> None:
+    if body.dim == 2:
+        raise InputError(f"a state on a 2D mesh cannot have {what}; use a 3D one")
+
+
+def _on_boundary(body: Body, m: Floats) -> Floats:
+    """The direction that m has all over the boundary. A periodic cell's faces are part of that."""
+    topology = body.domain.topology
+    topology.create_connectivity(2, 3)
+    faces = dolfinx.mesh.exterior_facet_indices(topology)
+    behind = topology.connectivity(2, 3)
+    cells = behind.array[behind.offsets[faces]]
+    topology.create_connectivity(3, 2)
+    on_face = topology.connectivity(3, 2).array.reshape(-1, 4)[cells] != faces[:, None]
+    spins = m[body.cell_nodes[cells][on_face]]
+    mean = global_sum(body.comm, spins.sum(axis=0))
+    mean /= np.linalg.norm(mean) or 1
+    if (tilt := np.arccos(np.clip(global_min(body.comm, spins @ mean), -1, 1))) > _MOST_TILT:
+        raise NoHopfIndex(
+            "the state has no Hopf index: m is not uniform on the boundary, but up to "
+            f"{np.degrees(tilt):.0f} degrees from its mean there"
+        )
+    return mean
+
+
+def _linking_number(first: Floats, second: Floats) -> float:
+    """Of closed curves, as (segment, end, axis): the first's signed crossings over the other."""
+    from scipy.spatial import KDTree
+
+    if not len(first) or not len(second):
+        return 0.0
+    first, second = (each @ (_SKEW * np.linalg.det(_SKEW)) for each in (first, second))
+    reach = max(np.linalg.norm(np.diff(each, axis=1), axis=2).max() for each in (first, second))
+    trees = [KDTree(each.mean(axis=1)[:, :2]) for each in (first, second)]
+    pairs = trees[0].sparse_distance_matrix(trees[1], reach, output_type="ndarray")
+    a, b = first[pairs["i"]], second[pairs["j"]]
+    da, db, between = a[:, 1] - a[:, 0], b[:, 1] - b[:, 0], b[:, 0] - a[:, 0]
+    turn = np.cross(da, db)[:, 2]
+    s, t = (np.cross(between, each)[:, 2] / np.where(turn, turn, np.nan) for each in (db, da))
+    is_over = s * da[:, 2] > between[:, 2] + t * db[:, 2]
+    return float(np.sign(turn)[(s >= 0) & (s < 1) & (t >= 0) & (t < 1) & is_over].sum())

@@ -1,0 +1,86 @@
+"""Images of a results folder or a state file, for the command line."""
+
+import inspect
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from .. import imaging
+from ..common import checks
+from ..common.arrays import Floats
+from ..common.errors import InputError
+from ..common.parallel import on_root
+from ..formats import checkpoint
+from ..formats.data import STATE, GridData, MeshData
+from ..formats.detect import read_file, reading
+from ..formats.scattered import METRES
+from ..mesh.core import bounds
+from ..simulation.specimen import of_data, of_grid
+from .image import require_suffix
+
+_PIXELS = 256  # across the magnet
+_NOT_UNIT = 10  # vectors that are longer are M, in A/m
+
+
+def image_of_file(kind: str, path: Path, output: Path, options: dict[str, Any]) -> None:
+    """The options are the arguments of the function `kind`, and what a file may not say."""
+    comm, function = MPI.COMM_WORLD, getattr(imaging, kind)
+    Ms, unit, thickness = (
+        checks.size(f"--{name}", options.pop(name)) if name in options else None
+        for name in ("Ms", "unit", "thickness")
+    )
+    known = inspect.signature(function).parameters
+    for name in sorted(options.keys() - known):
+        raise InputError(f"--{name.replace('_', '-')} is not for {kind} images; leave it out")
+    for name in {"defocus", "height"}.intersection(known).difference(options):
+        raise InputError(f"{kind} images need --{name}")
+    require_suffix(output)
+
+    path = path / "checkpoint.npz" if path.is_dir() else path
+    found = on_root(comm, lambda: _read(path, Ms, unit, thickness))
+    specimen = of_data(comm, found[0] if found else None, *comm.bcast(found and found[1:]))
+    size = np.ptp(bounds(comm, specimen.magnet.body.nodes.x), axis=0).max()
+    function(specimen, **{"pixel_size": size / _PIXELS} | options).save(output)
+
+
+def _read(
+    path: Path, Ms: float | None, unit: float | None, thickness: float | None
+) -> tuple[MeshData, float, Floats]:
+    with reading(path) as source:
+        stored = checkpoint.read(source) if source.content.startswith(b"PK") else None
+    data, record = (stored.mesh, stored.record) if stored else (read_file(path), {})
+    with reading(path):
+        if isinstance(data, GridData):
+            data = _as_mesh(data.chosen(None, (3,), STATE))
+        vectors, on_cells = data.chosen(None, (3,), STATE)
+        lengths = np.linalg.norm(vectors, axis=1)
+        lengths = lengths if on_cells else lengths[data.cells].mean(axis=1)
+        if Ms is None and "Ms" not in data.cell_data and not record and lengths.max() < _NOT_UNIT:
+            raise InputError("it does not say Ms; give --Ms, in A/m")
+        own = data.cell_data.get("Ms", record["means"]["Ms"] if record else lengths)
+        if not (unit := unit or data.unit):
+            raise InputError("it does not say its unit of length; give --unit, in metres")
+        if not (thickness := thickness or record.get("thickness")) and data.cells.shape[1] == 3:
+            raise InputError("it is flat; give --thickness, in its own unit")
+        m = data.magnetisation()
+        m = m / np.maximum(np.linalg.norm(m, axis=1, keepdims=True), 1e-300)
+        on_each = (lengths > 0) * (Ms or own)
+        if not (magnetic := on_each > 0).any():
+            raise InputError("every vector in it is zero")
+        data = MeshData(data.points, data.cells[magnetic], data.regions[magnetic], {}, {"m": m})
+        data = replace(data, cell_data={"Ms": on_each[magnetic]}, unit=unit)
+    joined = np.isin(list("xyz"), list(record.get("periodic", ""))) * np.ptp(data.points, axis=0)
+    return data.without_unused_points(), thickness or 1, np.array(record.get("periods", joined))
+
+
+def _as_mesh(grid: GridData) -> MeshData:
+    """In nanometres, if it has a unit: metres would be awkward to type."""
+    if not grid.values.any() or not grid.step.all():
+        raise InputError("its grid has no thickness, or every vector in it is zero")
+    data = of_grid(grid)
+    if grid.length_unit not in METRES:
+        return data
+    return replace(data, points=data.points * (METRES[grid.length_unit] / 1e-9), unit=1e-9)
