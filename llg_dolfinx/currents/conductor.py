@@ -80,7 +80,7 @@ class Conductor:
             jumps = np.add.reduceat(np.cross(inward, self.J[cells].repeat(4, axis=0))[order], first)
             matters = abs(jumps).max(axis=1) >= 1e-7 * abs(jumps).max()
             sheets = Sheets(body.nodes.x[faces[order[first[matters]]]], _FIELD_TOL)
-            h = body.mesh.unit * sheets(jumps[matters], points, curl=False)
+            h = body.mesh.unit * sheets(jumps[matters], points)
         return global_sum(body.comm, h)
 
 

@@ -9,15 +9,15 @@ from ..common.arrays import Floats
 from ..common.constants import MU0
 from ..common.errors import InputError
 from ..fem.coefficients import as_direction
+from ..fem.treecode import Derivative
 from ..simulation.simulation import Simulation
 from .image import Image
 from .window import Window, specimen_of, window_on
 
 _STEP = 0.01  # of the gap to the magnet, for differences; their error is about its square
-# Each derivative's moves and weights, and its name.
 _TIPS = {
-    "dipole": ([-1, 0, 1], [1, -2, 1], 2, "second derivative of H (A/m^3)"),
-    "monopole": ([-1, 1], [-0.5, 0.5], 1, "derivative of H (A/m^2)"),
+    "dipole": (2, "second derivative of H (A/m^3)"),
+    "monopole": (1, "derivative of H (A/m^2)"),
 }
 
 
@@ -50,13 +50,13 @@ def mfm(
         InputError: If the plane cuts or touches the magnet, or the image is too large.
     """
     checks.one_of("tip", tip, _TIPS)
-    specimen, (moves, weights, order, quantity) = specimen_of(sim), _TIPS[tip]
+    specimen, (order, quantity) = specimen_of(sim), _TIPS[tip]
     window = window_on(specimen.magnet.body, "normal", normal, pixel_size, margin)
     along = window.frame[2] if axis is None else as_direction("axis", axis)
     step = _STEP * _gap(window, height)
-    scale = (step * window.body.mesh.unit) ** -order
-    stencil = np.column_stack([step * np.outer(moves, window.frame[2]), scale * np.array(weights)])
-    values = specimen.field.difference(specimen.m, _points(window, height), stencil) @ along
+    which = Derivative(order, (step * window.frame[2]).tolist())
+    values = specimen.field.derivative(specimen.m, _points(window, height), which) @ along
+    values /= (step * window.body.mesh.unit) ** order
     return window.image(values.reshape(window.shape), quantity)
 
 

@@ -5,6 +5,9 @@ targets are replaced by Chebyshev grids, as in the barycentric dual tree travers
 and Krasny (2021), so the cost is about linear in the number of both.
 """
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from ...common.arrays import Floats, Integers
@@ -12,7 +15,19 @@ from . import sums
 from .boxes import MOST, Boxes
 
 _TRIANGLES, _POINTS = 32, 64  # in a leaf, at most
-_NO_SHIFTS, _NO_STENCIL = np.zeros((1, 3)), np.array([[0.0, 0, 0, 1]])
+_NO_SHIFTS = np.zeros((1, 3))
+
+
+class Derivative(NamedTuple):
+    """`(step . grad)^order`, up to the second. The step is short enough for a finite difference."""
+
+    order: int = 0
+    step: Sequence[float] = (0.0, 0.0, 0.0)
+
+    def stencil(self) -> list[tuple[Floats, float]]:
+        """Moves and their weights."""
+        weights = enumerate(sums.DIFFERENCES[self.order], start=-1)
+        return [(np.multiply(k, self.step), weight) for k, weight in weights if weight]
 
 
 class Sheets:
@@ -38,17 +53,15 @@ class Sheets:
         densities: Floats,
         points: Floats,
         *,
-        curl: bool,
+        curl: Derivative | None = None,
         shifts: Floats = _NO_SHIFTS,
-        stencil: Floats = _NO_STENCIL,
         share: tuple[int, int] = (0, 1),
     ) -> Floats:
         """The vectors at the points.
 
         Args:
+            curl: Give this derivative of the curl, in place of the integral itself.
             shifts: Of the copies of the triangles over which to sum.
-            stencil: Rows of a small move and a weight, for a finite difference. All moves have the
-                same errors, which so do not spoil it.
             share: (i, n) does the i-th of n parts of the work. The parts' results add up.
         """
         boxes, (work, basis) = self._boxes, self._work
@@ -61,7 +74,8 @@ class Sheets:
         x = np.ascontiguousarray(np.hstack([points[targets.order].T, targets.points]))
         values, grids = np.zeros_like(x), len(points) + targets.grids
         pairs = self._pairs(targets, grids, shifts)[share[0] :: share[1]].copy()
-        sums.interact(pairs, shifts, x, values, sources, *sheets, stencil, curl, work)
+        order, (a, b, c) = curl or Derivative(sums.POTENTIAL)
+        sums.interact(pairs, shifts, x, values, sources, *sheets, order, (a, b, c), work)
         sums.downward(targets.frames, targets.items, grids, x, values, basis)
         return values.T[np.argsort(targets.order)]
 

@@ -17,6 +17,8 @@ _points, _weights = basix.make_quadrature(basix.CellType.triangle, 5)
 RULE = np.column_stack([1 - _points.sum(axis=1), _points, 2 * _weights])
 # A triangle's row is its corners, normal and centre, then these.
 AREA, REACH_SQUARED = 15, 16
+POTENTIAL = -1  # in place of the order of the curl's derivative
+DIFFERENCES = np.array([[0, 1, 0], [-0.5, 0, 0.5], [1, -2, 1]])  # by order, at -1, 0 and 1 steps
 
 
 @inlined
@@ -88,8 +90,8 @@ def interact(
     sources: Floats,
     triangles: Floats,
     densities: Floats,
-    stencil: Floats,
-    curl: bool,
+    order: int,
+    step: Vec3,
     work: Floats,
 ) -> None:
     """A pair is a span of x, a span of the sources or else of the triangles, which, and a shift."""
@@ -98,43 +100,53 @@ def interact(
         if not is_grid:
             count = _expand(triangles, densities, pair[2:4], work)
         for point in range(pair[0], pair[1]):
-            at, result = minus(_column(x, 0, point), get(shifts[pair[5]], 0)), (0.0, 0.0, 0.0)
-            for step in stencil:
-                moved = added(at, get(step, 0))
-                if is_grid:
-                    part = _of_points(sources, pair[2], pair[3], moved, None, curl)
-                else:
-                    part = _of_points(work, 0, count, moved, at, curl)
-                    for t in range(pair[2], pair[3]):
-                        r = minus(at, get(triangles[t], 4))
-                        if dot(r, r) <= triangles[t, REACH_SQUARED]:
-                            part = added(part, _exact(triangles[t], densities[t], moved, curl))
-                result = add_scaled(result, step[3], part)
+            at = minus(_column(x, 0, point), get(shifts[pair[5]], 0))
+            if is_grid:
+                result = _of_points(sources, pair[2], pair[3], at, None, order, step)
+            else:
+                result = _of_points(work, 0, count, at, True, order, step)
+                for t in range(pair[2], pair[3]):
+                    r = minus(at, get(triangles[t], 4))
+                    if dot(r, r) <= triangles[t, REACH_SQUARED]:
+                        result = added(result, _exact(triangles[t], densities[t], at, order, step))
             for axis in range(3):
                 values[axis, point] += result[axis]
 
 
 @inlined
 def _of_points(
-    sources: Floats, first: int, end: int, x: Vec3, unmoved: Vec3 | None, curl: bool
+    sources: Floats, first: int, end: int, x: Vec3, masked: bool | None, order: int, step: Vec3
 ) -> Vec3:
-    """With `unmoved`, those are left out whose triangles are within reach of that."""
+    """If `masked`, those are left out whose triangles are within reach."""
     result = 0.0, 0.0, 0.0
     for k in range(np.uint64(first), np.uint64(end)):
         r, weight = minus(x, _column(sources, 0, k)), _column(sources, 3, k)
         inverse = 1 / math.sqrt(dot(r, r))
-        if unmoved is not None:
-            between = minus(unmoved, _column(sources, 6, k))
+        if masked is not None:
+            between = minus(x, _column(sources, 6, k))
             inverse = inverse if dot(between, between) > sources[9, k] else 0.0
-        if curl:
-            result = add_scaled(result, inverse * inverse * inverse, cross(weight, r))
-        else:
+        if order == POTENTIAL:
             result = add_scaled(result, inverse, weight)
+        else:
+            square = inverse * inverse
+            q = dot(step, r) * square
+            if order == 1:  # r / |r|^3 has the derivative (step - 3 q r) / |r|^3
+                r = add_scaled(step, -3 * q, r)
+            elif order == 2:
+                r = add_scaled(scaled(-6 * q, step), 15 * q * q - 3 * dot(step, step) * square, r)
+            result = add_scaled(result, inverse * square, cross(weight, r))
     return result
 
 
 @compiled
-def _exact(row: Floats, density: Floats, x: Vec3, curl: bool) -> Vec3:
+def _exact(row: Floats, density: Floats, x: Vec3, order: int, step: Vec3) -> Vec3:
     triangle = Triangle(get(row, 0), get(row, 1), get(row, 2), get(row, 3), row[AREA], 0.0)
-    phi, _, gradient = triangle_potential(triangle, x)
-    return cross(gradient, get(density, 0)) if curl else scaled(phi, get(density, 0))
+    if order == POTENTIAL:
+        return scaled(triangle_potential(triangle, x)[0], get(density, 0))
+    gradient = 0.0, 0.0, 0.0
+    for k in range(3):
+        weight = DIFFERENCES[order, k]
+        if weight != 0:
+            moved = add_scaled(x, k - 1.0, step)
+            gradient = add_scaled(gradient, weight, triangle_potential(triangle, moved)[2])
+    return cross(gradient, get(density, 0))

@@ -5,6 +5,7 @@ current `-n x grad u1` on the surface. For uniform M that is Ampere's `M x n`, a
 """
 
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -15,13 +16,13 @@ from ...common.simplices import hat_gradients
 from ...fem.gradient import Derivatives
 from ...fem.nodal_magnet import NodalMagnet
 from ...fem.probe import Probe
-from ...fem.treecode import Sheets
+from ...fem.treecode import Derivative, Sheets
 from ...mesh.core import bounds
 from .lattice import Lattice
 from .neumann import neumann_of
 from .stray_field import Charges
 
-_TOL, _LATTICE_TOL = 1e-5, 1e-8
+_TOL, _LATTICE_TOL = 5e-5, 1e-8
 _NUDGE = 1e-4  # of the way to a cell's centre, since the field jumps or is infinite on the surface
 _FADED = 4  # periods from a flat lattice, beyond which its field is under exp(-8 pi) Ms
 _FARTHEST = 1e5  # periods from a row of bodies
@@ -53,11 +54,11 @@ class FieldAtPoints:
             points[near] += _NUDGE * probe.inside[:, None] * (centres - points[near])
         if self._sheets and (volume := self._surface.periods.prod()):  # the mean of H is zero
             h += self._surface.gathered(u) @ self._surface.vector_areas() / volume
-        return h + self._of_sheets(u, points, np.array([[0.0, 0, 0, 1]]))
+        return h + self._of_sheets(u, points, Derivative())
 
-    def difference(self, m: Floats, points: Floats, stencil: Floats) -> Floats:
-        """Outside the magnet: the sum of H over rows of a small move and a weight."""
-        return self._of_sheets(self._u1(m), self._wrapped(points), stencil)
+    def derivative(self, m: Floats, points: Floats, which: Derivative) -> Floats:
+        """Of H, outside the magnet."""
+        return self._of_sheets(self._u1(m), self._wrapped(points), which)
 
     def _u1(self, m: Floats) -> Floats:
         return self._neumann.solver.solve(self._charges(m), series=2)
@@ -83,7 +84,7 @@ class FieldAtPoints:
         is_smooth &= sides.nodes.with_ghosts(1.0 * sides.doubled())[sides.cell_nodes] == 0
         return Derivatives(body, np.ones_like(Ms)), is_smooth
 
-    def _of_sheets(self, u: Floats, points: Floats, stencil: Floats) -> Floats:
+    def _of_sheets(self, u: Floats, points: Floats, which: Derivative) -> Floats:
         surface, comm, h = self._surface, self._body.comm, np.zeros_like(points)
         periods = surface.periods
         beyond = np.maximum(self._box[0] - points, points - self._box[1]).max(axis=1)
@@ -97,20 +98,18 @@ class FieldAtPoints:
         if periods.any():
             lattice = Lattice(surface, np.vstack([surface.x, x]), _LATTICE_TOL)
             shifts = np.vstack([lattice.shifts, -lattice.shifts[1:]])
-            h[felt] = self._of_far_images(lattice, K, x, stencil)
-        part = self._sheets(
-            K, x, curl=True, shifts=shifts, stencil=stencil, share=(comm.rank, comm.size)
-        )
+            h[felt] = self._of_far_images(lattice, K, x, which)
+        part = self._sheets(K, x, curl=which, shifts=shifts, share=(comm.rank, comm.size))
         h[felt] += global_sum(comm, part)
         return h
 
-    def _of_far_images(self, lattice: Lattice, K: Floats, x: Floats, stencil: Floats) -> Floats:
+    def _of_far_images(self, lattice: Lattice, K: Floats, x: Floats, which: Derivative) -> Floats:
         moments = lattice.integrals(self._surface).T @ K
         series = lattice.coefficients(np.zeros(3)).real @ moments / (4 * np.pi)
         h = np.zeros_like(x)
         for first in range(0, len(x), _CHUNK):
-            for step, axis in np.ndindex(len(stencil), 3):
-                slopes = lattice.polynomials(x[first : first + _CHUNK] + stencil[step, :3], axis)
+            for (move, weight), axis in product(which.stencil(), range(3)):
+                slopes = lattice.polynomials(x[first : first + _CHUNK] + move, axis)
                 curl = np.cross(np.eye(3)[axis], slopes.T @ series)
-                h[first : first + _CHUNK] += stencil[step, 3] * curl
+                h[first : first + _CHUNK] += weight * curl
         return h
