@@ -125,7 +125,7 @@ def plot(
 @click.option("--normal", type=float, nargs=3, help="That plane's.  [default: 0 0 1]")
 @click.option("--axis", type=float, nargs=3, help="The sensor's.  [default: the normal]")
 @click.option("--tip", type=click.Choice(["dipole", "monopole"]), help="For mfm.")
-@click.option("--Ms", "Ms", type=float, help="In A/m, if the file does not say.")
+@click.option("--Ms", "Ms", type=float, help="In A/m, in place of what the file says.")
 @click.option("--unit", type=float, help="The file's unit of length in metres, likewise.")
 @click.option("--thickness", type=float, help="Of a 2D mesh, in its unit, likewise.")
 def image(kind: str, source: Path, output: Path | None, **options: Any) -> None:

@@ -161,6 +161,20 @@ def test_tunnel_magnetoresistance_and_a_refinement():
     assert finer.resistance(current) == pytest.approx(2.5 * barrier + rest, rel=1e-8)
 
 
+def test_two_barriers_round_a_thin_free_layer():
+    mesh = stack({"a": 2, "one": 1.2, "free": 1, "two": 1.2, "b": 2})
+    barriers = dict.fromkeys(("one", "two"), 1.5)
+    current = along(mesh, 2, 7.4, conductivity={"default": SIGMA} | barriers, tmr=barriers)
+    m0 = {"a": (0, 0, 1), "free": (0, 0, -1), "b": (0, 0, -1)}
+    sim = state(mesh, m0=m0, nonmagnetic=barriers)
+    assert sim.resistance(current) / current.resistance == pytest.approx(1.75, rel=1e-5)
+    with pytest.raises(llg.InputError, match="both sides"):
+        state(mesh, nonmagnetic=[*barriers, "b"]).resistance(current)
+    flat = llg.mesh.rectangle((20, 10), cell_size=5, unit=NM)
+    with pytest.raises(llg.InputError, match="thickness=5"):
+        state(flat, llg.ZhangLi(J=along(flat, 0, 20)), thickness=5)
+
+
 def test_bad_currents():
     mesh = box((20, 10, 5), 5).with_regions({"gap": lambda x: abs(x[0] - 7.5) < 2})
     current = along(mesh, 0, 20)

@@ -147,6 +147,30 @@ def test_scans_of_a_cuboid(height, normal):
         assert report(name, abs(image.values.ravel() - exact).max() / abs(exact).max()) < 2e-3
 
 
+def test_a_tilted_perpendicular_film_has_no_induction():
+    sim = state(box((8, 8, 4), 4, "xy"), (0, 0, 1))
+    assert abs(imaging.induction(sim, 1, beam=(1, 0, 2)).values).max() < 1e-3 * MU0 * Ms * NM
+
+
+@pytest.mark.serial
+def test_the_command_keeps_a_layered_grids_moment(call, tmp_path):
+    sizes = "".join(
+        f"# {a}nodes: {n}\n# {a}stepsize: 1e-9\n# {a}base: 5e-10\n"
+        for a, n in zip("xyz", (1, 1, 2), strict=True)
+    )
+    (tmp_path / "m.ovf").write_text(
+        "# OOMMF OVF 2.0\n# Begin: Header\n# meshtype: rectangular\n# meshunit: m\n# valuedim: 3\n"
+        f"# valueunits: kA/m kA/m kA/m\n{sizes}# End: Header\n# Begin: Data Text\n"
+        "0 0 1000\n0 0 -900\n# End: Data Text\n"
+    )
+    status, text = call(
+        "image", "xmcd", "m.ovf", "-o", "a.npz", "--unit", 1, "--pixel-size", 1, "--margin", 0
+    )
+    assert status == 0, text
+    with np.load("a.npz") as stored:
+        np.testing.assert_allclose(stored["values"], [[1e-4]], rtol=1e-3)
+
+
 def test_a_scan_of_an_endless_film():
     k = 2 * np.pi / 100
     sim = state(

@@ -34,6 +34,27 @@ def test_a_core_is_found_where_it_was_put(size, seed):
         )
 
 
+@pytest.mark.partition
+def test_textures_in_layers_and_separate_regions():
+    halves = box((60, 60), 2).with_regions({"left": lambda x: x[0] < 30})
+    magnet = llg.Magnet(halves, Ms=8e5, alpha=1, separate=True)
+    sim = llg.Simulation(magnet, [], m0=llg.states.skyrmion(radius=10, centre=(30.5, 27)))
+    np.testing.assert_allclose(sim.cores(), [(30.5, 27, 0)], atol=0.1)
+    sim.m = {"left": (0, 0, 1), 0: (0, 0, -1)}
+    assert sim.wall_position() == pytest.approx(30, abs=0.01)
+
+    stack = llg.mesh.extrude(box((60, 40), 2), {"a": 4, "spacer": 2, "b": 4})
+    magnet = llg.Magnet(stack, Ms=8e5, alpha=1, nonmagnetic="spacer")
+    sim = llg.Simulation(magnet, [], m0=llg.states.vortex(core_radius=6, centre=(30, 20)))
+    for z, found in ((None, 2), (4, 4), (6, 6)):
+        np.testing.assert_allclose(sim.cores(z), [(30, 20, found)], atol=1e-3)
+    with pytest.raises(llg.InputError, match="cuts no magnet"):
+        sim.cores(5)
+    wall = llg.states.domain_wall(width=4, centre=(35, 0))
+    sim.m = {"a": wall, "b": lambda x: -wall(x)}
+    assert sim.wall_position() == pytest.approx(35, abs=0.03)
+
+
 def test_what_is_no_core():
     mesh = box((60, 60), 2)
     for m0 in [

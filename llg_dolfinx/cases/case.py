@@ -102,7 +102,8 @@ class Case:
             if "current" in self.content:
                 mesh, table = self._mesh, self._resolved(self.content["current"])
                 with located("[current]"):
-                    self.current = llg.Current(mesh, **validated(table, CURRENT))
+                    thickness = {"thickness": self.content["magnet"].get("thickness")}
+                    self.current = llg.Current(mesh, **thickness | validated(table, CURRENT))
             sections = self._resolved(self.content)
             with located("[magnet]"):
                 self._magnet = validated(sections["magnet"], MAGNET | {"m0": (Any, ...)})

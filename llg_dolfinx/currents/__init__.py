@@ -11,6 +11,7 @@ from ..common import checks
 from ..common.arrays import Floats
 from ..common.errors import InputError
 from ..common.read_only import Guarded
+from ..fem.body import Body
 from ..fem.coefficients import Scalar, as_values, variables
 from ..fem.drive import Modulated
 from ..fem.probe import checked_points
@@ -30,7 +31,7 @@ class Current(Guarded):
         source: Where a positive current enters: a function of x that is true at its nodes.
         drain: Where it leaves. Each contact is at one potential.
         I: In amperes. It may be a function of `t`.
-        thickness: Of a 2D mesh, in the mesh's own unit; 1 if not given.
+        thickness: Of a 2D mesh, in the mesh's own unit. It is needed if the magnet has one.
         amr: The anisotropic magnetoresistance, for `Simulation.resistance`: the resistivity along m
             is `1 + amr` times that across it, which is `1 / conductivity`.
         tmr: The tunnel magnetoresistance `R_AP / R_P - 1` of a non-magnetic barrier, as in
@@ -68,6 +69,7 @@ class Current(Guarded):
             raise InputError("I may depend on time alone; name its argument t")
         self._I: Any = I if used else checks.finite("I", I)
         self._sign = 1
+        self._has_thickness = thickness is not None
         thickness = checks.size("thickness", 1 if thickness is None else thickness)
         given = {
             "conductivity": conductivity,
@@ -132,8 +134,14 @@ class Current(Guarded):
             profile, self._amperes if callable(self._I) else self._amperes(0), at_nodes
         )
 
-    def _on(self, mesh: Mesh) -> Conductor:
+    def _on(self, magnet: Body) -> Conductor:
         """Collective."""
+        mesh = magnet.mesh
+        if magnet.thickness != 1 and not self._has_thickness:
+            raise InputError(
+                f"the magnet has thickness={magnet.thickness:g} and the Current none; give it the "
+                "conductor's"
+            )
         for conductor in self._conductors:
             if conductor.body.mesh.dolfinx is mesh.dolfinx:
                 return conductor

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..common.arrays import Flags, Floats
+from ..common.arrays import Floats
 from ..common.errors import InputError
 from ..common.parallel import global_any, global_rows
 from ..fem.body import Body
+from ..fem.connected import connected_parts
 
 
 def anisotropic(sigma: Floats, amr: Floats, magnet: Body, m: Floats) -> Floats:
@@ -20,38 +21,29 @@ def tunnelling(body: Body, u: Floats, tmr: Floats, magnet: Body, m: Floats) -> F
     """Each cell's conductivity over that for parallel sides. It is linear in their cosine."""
     from scipy.spatial import KDTree
 
-    barrier, factors = tmr != 0, np.ones(len(tmr))
-    corners = body.corners()[barrier]
-    sides = []
-    for x, spins in _sides(body, u, barrier, magnet, m):
-        sides.append(spins[KDTree(x).query(corners)[1]])
-    cosine = np.vecdot(*sides).mean(axis=1)
-    factors[barrier] = (1 + cosine) / 2 + (1 - cosine) / (2 + 2 * tmr[barrier])
-    return factors
-
-
-def _sides(
-    body: Body, u: Floats, barrier: Flags, magnet: Body, m: Floats
-) -> list[tuple[Floats, Floats]]:
-    """The places and m of the magnet's nodes on barriers: upstream of those, and downstream."""
-    nodes, sums = body.nodes, body.nodes.vectors()
+    nodes, barrier, factors = body.nodes, tmr != 0, np.ones(len(tmr))
     if global_any(body.comm, barrier[magnet.cells]):
         raise InputError("tmr is for a non-magnetic barrier; give it by region, with 0 as default")
-    np.add.at(sums, body.cell_nodes[magnet.cells], m[magnet.cell_nodes])
-    nodes.add_ghosts_to_owners(sums)
-    lengths = np.linalg.norm(sums[: nodes.owned], axis=1)
-    around = body.lumped_mass(1.0 * barrier)
+    spins = nodes.vectors()
+    np.add.at(spins, body.cell_nodes[magnet.cells], m[magnet.cell_nodes])
+    nodes.add_ghosts_to_owners(spins)
+    lengths, around = np.linalg.norm(spins[: nodes.owned], axis=1), body.lumped_mass(1.0 * barrier)
     drop = u[: nodes.owned] * around - body.lumped_mass(barrier * u[body.cell_nodes].mean(axis=1))
-    sides = []
-    for sign in (1, -1):
-        chosen = np.flatnonzero((lengths > 0) & (around > 0) & (sign * drop > 0))
-        x = global_rows(body.comm, nodes.x[chosen])
-        if not len(x):
-            raise InputError(
-                "a tunnel barrier needs a magnet on both sides, and a current through it"
-            )
-        order = np.lexsort(x.T)  # so that of two nodes equally near every partition takes the same
-        sides.append(
-            (x[order], global_rows(body.comm, sums[chosen] / lengths[chosen, None])[order])
-        )
-    return sides
+    parts = nodes.with_ghosts(connected_parts(nodes, body.mass(1.0 * barrier)))
+    of_cells = np.where(barrier, parts[body.cell_nodes[:, 0]], -1)
+
+    sides = np.zeros((2, *body.cell_nodes.shape, 3))
+    for part in np.unique(global_rows(body.comm, np.unique(of_cells[barrier]))):
+        for side, sign in zip(sides, (1, -1), strict=True):  # upstream of it, and downstream
+            own = np.flatnonzero((parts[: nodes.owned] == part) & (lengths > 0) & (sign * drop > 0))
+            x = global_rows(body.comm, nodes.x[own])
+            if not len(x):
+                raise InputError("a tunnel barrier needs a magnet on both sides; leave its tmr out")
+            order = np.lexsort(x.T)  # so that of two equally near, every partition takes the same
+            nearest = KDTree(x[order]).query(body.corners()[of_cells == part])[1]
+            side[of_cells == part] = global_rows(body.comm, spins[own] / lengths[own, None])[
+                order[nearest]
+            ]
+    cosine = np.vecdot(sides[0], sides[1])[barrier].mean(axis=1)
+    factors[barrier] = (1 + cosine) / 2 + (1 - cosine) / (2 + 2 * tmr[barrier])
+    return factors

@@ -21,7 +21,7 @@ def resolved(J: Any, body: Body, profile: Profile) -> Any:
     """A torque's J, with each `Current` in it replaced by what a `Drive` takes."""
     if isinstance(J, Mapping):
         return {region: resolved(part, body, profile) for region, part in J.items()}
-    return J._modulated(profile(J._on(body.mesh), body)) if isinstance(J, Current) else J
+    return J._modulated(profile(J._on(body), body)) if isinstance(J, Current) else J
 
 
 def within(conductor: Conductor, body: Body) -> Floats:

@@ -19,7 +19,9 @@ def magnetic_phase(P: Floats, window: Window) -> tuple[Floats, Floats]:
     if any(mesh.periods):
         (kx, ky), (px, py) = wave_numbers(window), (fft.fft2(P[..., a]) for a in (0, 1))
         values = fft.ifft2(1j * (px * ky - py * kx) / np.maximum(kx**2 + ky**2, 1e-300)).real
-        return scale * values, scale * np.array([P[..., 1].mean(), -P[..., 0].mean()])
+        # The film's own field cancels M across it, so only M within its plane makes a mean B.
+        mean = window.frame @ (P[..., :3].mean(axis=(0, 1)) @ window.frame * np.sign(mesh.periods))
+        return scale * values, scale * np.array([mean[1], -mean[0]])
     # Twice the size keeps the kernel's long tail from wrapping round.
     (nx, ny), padded = window.shape, [fft.next_fast_len(2 * n - 1, True) for n in window.shape]
     x, y = (

@@ -11,8 +11,10 @@ from mpi4py import MPI
 from .. import imaging
 from ..common import checks
 from ..common.arrays import Floats
+from ..common.constants import MU0
 from ..common.errors import InputError
 from ..common.parallel import on_root
+from ..common.simplices import cell_volumes
 from ..formats import checkpoint
 from ..formats.data import STATE, GridData, MeshData
 from ..formats.detect import read_file, reading
@@ -22,6 +24,7 @@ from ..simulation.specimen import of_data, of_grid
 from .image import require_suffix
 
 _PIXELS = 256  # across the magnet
+_AMPERES_PER_METRE = {"kA/m": 1e3, "MA/m": 1e6, "T": 1 / MU0, "mT": 1e-3 / MU0}
 _NOT_UNIT = 10  # vectors that are longer are M, in A/m
 
 
@@ -54,7 +57,7 @@ def _read(
     data, record = (stored.mesh, stored.record) if stored else (read_file(path), {})
     with reading(path):
         if isinstance(data, GridData):
-            data = _as_mesh(data.chosen(None, (3,), STATE))
+            data, unit = _as_mesh(data.chosen(None, (3,), STATE), unit), None
         vectors, on_cells = data.chosen(None, (3,), STATE)
         lengths = np.linalg.norm(vectors, axis=1)
         lengths = lengths if on_cells else lengths[data.cells].mean(axis=1)
@@ -65,22 +68,31 @@ def _read(
             raise InputError("it does not say its unit of length; give --unit, in metres")
         if not (thickness := thickness or record.get("thickness")) and data.cells.shape[1] == 3:
             raise InputError("it is flat; give --thickness, in its own unit")
-        m = data.magnetisation()
-        m = m / np.maximum(np.linalg.norm(m, axis=1, keepdims=True), 1e-300)
+        m = vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
         on_each = (lengths > 0) * (Ms or own)
         if not (magnetic := on_each > 0).any():
             raise InputError("every vector in it is zero")
+        if on_cells:  # means of M keep the moment, as those of directions would not
+            volumes = magnetic * cell_volumes(data.points[data.cells])
+            sums = np.zeros((len(data.points), 4))
+            np.add.at(
+                sums,
+                data.cells,
+                np.column_stack([(volumes * on_each)[:, None] * m, volumes])[:, None],
+            )
+            on_each = np.full_like(on_each, on_each.max())
+            m = sums[:, :3] / np.maximum(sums[:, 3:], 1e-300) / on_each[0]
         data = MeshData(data.points, data.cells[magnetic], data.regions[magnetic], {}, {"m": m})
         data = replace(data, cell_data={"Ms": on_each[magnetic]}, unit=unit)
     joined = np.isin(list("xyz"), list(record.get("periodic", ""))) * np.ptp(data.points, axis=0)
     return data.without_unused_points(), thickness or 1, np.array(record.get("periods", joined))
 
 
-def _as_mesh(grid: GridData) -> MeshData:
+def _as_mesh(grid: GridData, unit: float | None) -> MeshData:
     """In nanometres, if it has a unit: metres would be awkward to type."""
     if not grid.values.any() or not grid.step.all():
         raise InputError("its grid has no thickness, or every vector in it is zero")
-    data = of_grid(grid)
-    if grid.length_unit not in METRES:
+    data = of_grid(replace(grid, values=grid.values * _AMPERES_PER_METRE.get(grid.value_unit, 1)))
+    if not (unit := unit or METRES.get(grid.length_unit or "")):
         return data
-    return replace(data, points=data.points * (METRES[grid.length_unit] / 1e-9), unit=1e-9)
+    return replace(data, points=data.points * (unit / 1e-9), unit=1e-9)

@@ -112,7 +112,7 @@ class Measurements:
         if not isinstance(current, Current):
             raise InputError(f"current is {current!r:.80}; give an llg.Current")
         body, m = self._now()
-        return current._on(body.mesh).resistance_with(body, m)
+        return current._on(body).resistance_with(body, m)
 
     def max_torque(self) -> float:
         """Return the largest |m x H| at any node that is not pinned, in A/m. Collective."""
@@ -142,7 +142,7 @@ class Measurements:
         touches the magnet's edge is not counted. `probe` tells its polarity.
 
         Args:
-            z: The plane, in the mesh's own unit; by default the magnet's middle.
+            z: The plane, in the mesh's own unit; by default the middle, or the layer nearest to it.
 
         Returns:
             Shape (n, 3), sorted by x, in the mesh's own unit.
@@ -157,6 +157,7 @@ class Measurements:
 
         Returns:
             Its mean coordinate along the axis, in the mesh's own unit; NaN if both ends are alike.
+            Where antiparallel layers cancel, it is the wall in the first region.
         """
         checks.one_of("axis", axis, (None, *"xyz"))
         return wall_position(*self._now(), "xyz".index(axis) if axis else None)

@@ -36,7 +36,7 @@ class Oersted(Term):
 
     def fields(self, magnet: NodalMagnet) -> list[Field]:
         body, nodes = magnet.body, magnet.body.nodes
-        h = self.current._on(magnet.mesh).field(global_rows(body.comm, nodes.x[: nodes.owned]))
+        h = self.current._on(body).field(global_rows(body.comm, nodes.x[: nodes.owned]))
         value = self.current._modulated(h[nodes.numbers[: nodes.owned]], at_nodes=True)
         return [_OerstedField(magnet, Drive(body, "I", value, (3,), magnet.Ms, magnet.moments))]
 

@@ -52,7 +52,7 @@ class SpinOrbit(Term):
         body, p = magnet.body, self.p
         if p is None:
             assert isinstance(self.J, Current)
-            Jx, Jy = profiles.in_metal(self.J._on(body.mesh), body).T
+            Jx, Jy = profiles.in_metal(self.J._on(body), body).T
             p = body.cell_function(
                 np.column_stack([-Jy, np.where(Jy, Jx, np.where(Jx, Jx, 1)), 0 * Jx])
             )

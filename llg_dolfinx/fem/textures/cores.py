@@ -10,9 +10,8 @@ from scipy.sparse.csgraph import connected_components
 
 from ...common.arrays import Flags, Floats, Integers
 from ...common.errors import InputError
-from ...common.parallel import global_rows
+from ...common.parallel import Comm, global_any, global_max, global_min, global_rows
 from ...common.simplices import cell_volumes
-from ...mesh.core import bounds
 from ..body import Body
 from .zeros import orientations, zeros
 
@@ -30,6 +29,9 @@ def cores(body: Body, m: Floats, z: float | None) -> Floats:
     """Their positions, sorted by x. Collective."""
     keys, x, spins = (global_rows(body.comm, each) for each in _slice(body, m, z))
     triangles = np.unique(keys, return_inverse=True)[1].reshape(-1, 3)
+    sums = np.zeros((triangles.max() + 1, 3))
+    np.add.at(sums, triangles, spins)  # which closes the jumps between separate regions
+    spins = sums[triangles] / np.bincount(triangles.ravel())[triangles, None]
     cells, weights, signs = zeros(spins[..., :2])
     places, inner = (np.einsum("zc,zca->za", weights, each[cells]) for each in (x, spins))
     windings, found = signs * orientations(x[cells]), [np.empty((0, 3))]
@@ -52,13 +54,11 @@ def cores(body: Body, m: Floats, z: float | None) -> Floats:
 def _slice(body: Body, m: Floats, z: float | None) -> tuple[Integers, Floats, Floats]:
     """This rank's triangles: a label for each corner, its place, and m there."""
     nodes, x = body.cell_nodes[: body.owned_cells], body.corners()[: body.owned_cells]
-    numbers, spins = body.nodes.numbers[nodes].astype(np.int64), m[nodes]
+    joined, spins = body.joined(), m[nodes]
+    numbers = joined.nodes.numbers[joined.cell_nodes[: len(x)]].astype(np.int64)
     if body.dim == 2:
         return numbers, x, spins
-    low, high = bounds(body.comm, x.reshape(-1, 3))[:, 2]
-    if not low <= (z := (low + high) / 2 if z is None else z) <= high:
-        raise InputError(f"z is {z:g}, but the magnet reaches from {low:g} to {high:g}")
-    z += 1.37e-8 * (high - low) * (1 if z < (3 * high + low) / 4 else -1)  # off a layer of nodes
+    z = _plane(body.comm, x[..., 2], z)
     below, parts = (x[..., 2] < z).sum(axis=1), []
     for count, edges in _CUTS:
         cells = np.flatnonzero(below == count)[:, None]
@@ -68,6 +68,19 @@ def _slice(body: Body, m: Floats, z: float | None) -> tuple[Integers, Floats, Fl
         parts.append((numbers[a] * body.nodes.count + numbers[b], *along))
     keys, x, spins = map(np.concatenate, zip(*parts, strict=True))
     return keys, x, spins
+
+
+def _plane(comm: Comm, heights: Floats, given: float | None) -> float:
+    """One that cuts some cells, whose corners have those heights, and meets no layer of nodes."""
+    low, high = global_min(comm, heights), global_max(comm, heights)
+    z = (low + high) / 2 if given is None else given
+    for moved in z + 1.37e-8 * (high - low) * np.array([-1, 1]):
+        if global_any(comm, (heights.min(axis=1) < moved) & (moved < heights.max(axis=1))):
+            return moved
+    if given is not None:
+        raise InputError(f"the plane z = {z:g} cuts no magnet; that lies from {low:g} to {high:g}")
+    middles = (heights.min(axis=1) + heights.max(axis=1)) / 2
+    return _plane(comm, heights, global_max(comm, middles[middles < z]))
 
 
 def _islands(triangles: Integers, chosen: Flags) -> tuple[Integers, Flags]:
