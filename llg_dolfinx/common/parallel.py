@@ -44,7 +44,8 @@ def lasting(comm: MPI.Comm) -> Comm:
 def global_sum(comm: Comm, values: Any) -> Any:
     """Sum a number or an array, entry by entry, over the ranks."""
     result = np.array(values, order="C")
-    comm.Allreduce(MPI.IN_PLACE, result, MPI.SUM)
+    if comm.size > 1:
+        comm.Allreduce(MPI.IN_PLACE, result, MPI.SUM)
     return result[()]
 
 

@@ -25,7 +25,7 @@ class Cholesky:
             diag_pivot_thresh=0,
             options={"SymmetricMode": True},
         )
-        self._places = factors.perm_c[np.argsort(order)].astype(np.intp)
+        self._places = factors.perm_c[np.argsort(order)].astype(np.uint32)
         pivots, panels = factors.U.diagonal().reshape(-1, 4, 1), factors.L.T.tobsr((4, 1))
         del factors
         panels.sort_indices()
@@ -38,13 +38,12 @@ class Cholesky:
         self._panels = starts.astype(np.uint64), rows.astype(np.uint32), values.ravel()
         _multiply_panels(self._panels[0], self._panels[2], inverses.ravel())
         self._inverse_blocks = (inverses.mT @ (inverses / pivots)).ravel()
+        self._work = np.zeros(pivots.size)
 
     def solve(self, source: Floats) -> Floats:
-        x = np.zeros(len(self._inverse_blocks) // 4)
-        x[self._places] = source
-        _forward(*self._panels, x)
-        _backward(*self._panels, self._inverse_blocks, x)
-        return x[self._places]
+        out = np.empty(len(source))
+        _solve(*self._panels, self._inverse_blocks, self._places, source, self._work, out)
+        return out
 
 
 @inlined
@@ -61,6 +60,26 @@ def _multiply_panels(starts: Integers, values: Floats, blocks: Floats) -> None:
     for panel in range(len(starts) - 1):
         for k in range(np.int64(starts[panel]), np.int64(starts[panel + 1])):
             store(values, 4 * k, _times_block(values, 4 * k, blocks, panel))
+
+
+@compiled
+def _solve(
+    starts: Integers,
+    rows: Integers,
+    values: Floats,
+    blocks: Floats,
+    places: Integers,
+    source: Floats,
+    x: Floats,
+    out: Floats,
+) -> None:
+    x[:] = 0
+    for i in range(len(places)):
+        x[places[i]] = source[i]
+    _forward(starts, rows, values, x)
+    _backward(starts, rows, values, blocks, x)
+    for i in range(len(places)):
+        out[i] = x[places[i]]
 
 
 @compiled

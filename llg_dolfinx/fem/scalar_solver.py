@@ -33,6 +33,8 @@ def petsc_matrix(
 
 
 class ScalarSolver(Protocol):
+    iterates: bool
+
     def solve(self, source: Floats, series: int = 0, rtol: float = RTOL) -> Floats:
         """The owned rows of the solution. Collective.
 
@@ -66,6 +68,8 @@ def _is_copied(matrix: PETSc.Mat) -> bool:
 class _Copied:
     """Every rank factorises and solves the whole system."""
 
+    iterates = False
+
     def __init__(self, comm: Comm, matrix: PETSc.Mat) -> None:
         self._comm, self._own = comm, slice(*matrix.getOwnershipRange())
         self._counts = np.diff(matrix.getOwnershipRanges()).tolist()
@@ -82,6 +86,8 @@ class _Copied:
         self._source = np.empty(matrix.size[0])
 
     def solve(self, source: Floats, series: int = 0, rtol: float = RTOL) -> Floats:
+        if len(self._counts) == 1:
+            return self._factors.solve(np.ascontiguousarray(source))
         self._comm.Allgatherv(np.ascontiguousarray(source), (self._source, self._counts))
         return self._factors.solve(self._source)[self._own]
 
@@ -109,15 +115,15 @@ class _Petsc:
         finally:
             for key in ours:
                 del options[key]
-        self._comm, self._iterates = comm, defaults["ksp_type"] != "preonly"
+        self._comm, self.iterates = comm, defaults["ksp_type"] != "preonly"
 
     def solve(self, source: Floats, series: int = 0, rtol: float = RTOL) -> Floats:
-        if self._iterates and global_any(self._comm, not np.isfinite(source.sum())):
+        if self.iterates and global_any(self._comm, not np.isfinite(source.sum())):
             return np.full_like(source, np.nan)  # or it would spoil the solves that follow
         with self._source.getBuffer() as scaled:
             np.multiply(source, self._scale, out=scaled)
         solver = self.solvers[series]
-        if self._iterates:
+        if self.iterates:
             solver.solve(self._source, self._solution, "a scalar solve", _REMEDY, rtol / RTOL)
         else:
             solver.ksp.solve(self._source, self._solution)

@@ -1,4 +1,4 @@
-"""Simd numbers in one SIMD register, with the arithmetic of a float, for use in kernels.
+"""Four or eight numbers in a SIMD register, with the arithmetic of a float, for use in kernels.
 
 LLVM does not vectorise across the components of a gathered vector by itself, and poorly across
 nodes whose components are interleaved. Arrays here are flat.
@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .jit import FASTMATH
+from .jit import FASTMATH, inlined
 
 type Simd = Any
 
@@ -22,24 +22,24 @@ _INT = ir.IntType(32)
 
 
 class _SimdType(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"llg_dolfinx.Simd({self.dtype})")
+    def __init__(self, dtype: Any, width: int = 4) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(f"llg_dolfinx.Simd({dtype}, {width})")
 
 
 @register_model(_SimdType)
 def _model(manager: Any, kind: _SimdType) -> Any:
     lane = manager.lookup(kind.dtype).get_value_type()
-    return models.PrimitiveModel(manager, kind, ir.VectorType(lane, 4))
+    return models.PrimitiveModel(manager, kind, ir.VectorType(lane, kind.width))
 
 
 def _shuffled(builder: Any, a: Any, b: Any, places: list[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.VectorType(_INT, len(places))(places))
 
 
-def _repeated(builder: Any, value: Any) -> Any:
-    zeros = ir.VectorType(value.type, 4)(None)
-    return _shuffled(builder, builder.insert_element(zeros, value, _INT(0)), zeros, [0] * 4)
+def _repeated(builder: Any, value: Any, width: int = 4) -> Any:
+    zeros = ir.VectorType(value.type, width)(None)
+    return _shuffled(builder, builder.insert_element(zeros, value, _INT(0)), zeros, [0] * width)
 
 
 def _call(builder: Any, name: str, result: Any, *inputs: Any) -> Any:
@@ -49,7 +49,7 @@ def _call(builder: Any, name: str, result: Any, *inputs: Any) -> Any:
 
 
 def _name(vector: Any) -> str:
-    return f"v4{vector.element.intrinsic_name}"
+    return f"v{vector.count}{vector.element.intrinsic_name}"
 
 
 def _define(function: Any, build: Any, *kinds: Any) -> None:
@@ -64,10 +64,11 @@ def _define(function: Any, build: Any, *kinds: Any) -> None:
 
     @lower_builtin(function, *kinds)
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        simd = signature.return_type
         operands = [
             value
             if isinstance(kind, _SimdType)
-            else _repeated(builder, context.cast(builder, value, kind, signature.return_type.dtype))
+            else _repeated(builder, context.cast(builder, value, kind, simd.dtype), simd.width)
             for value, kind in zip(arguments, signature.args, strict=True)
         ]
         return build(builder, *operands)
@@ -88,13 +89,15 @@ _define(
 )
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any]:
+def _address(
+    context: Any, builder: Any, signature: Any, arguments: Any, width: int = 4
+) -> tuple[Any, Any]:
     """In the array that is an intrinsic's first argument, at its second; and what lies there."""
     if signature.args[0].layout != "C":
         raise TypeError("SIMD access needs a contiguous array")
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     start = context.cast(builder, arguments[1], signature.args[1], types.uintp)
-    vector = ir.VectorType(context.get_data_type(signature.args[0].dtype), 4)
+    vector = ir.VectorType(context.get_data_type(signature.args[0].dtype), width)
     return builder.bitcast(builder.gep(array.data, [start]), vector.as_pointer()), vector
 
 
@@ -118,14 +121,20 @@ def load(_: Any, array: Any, start: Any) -> Any:
 
 
 @intrinsic
-def load_doubles(_: Any, array: Any, start: Any) -> Any:
-    """`load`, widened to double precision if the array is in single."""
+def load_eight(_: Any, array: Any, start: Any) -> Any:
+    """As doubles. That is one register with AVX-512, and two without."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        found = builder.load(_address(context, builder, signature, arguments)[0], align=1)
-        return builder.fpext(found, ir.VectorType(ir.DoubleType(), 4))
+        found = builder.load(_address(context, builder, signature, arguments, 8)[0], align=1)
+        return builder.fpext(found, ir.VectorType(ir.DoubleType(), 8))
 
-    return _SimdType(types.float64)(array, start), generate
+    return _SimdType(types.float64, 8)(array, start), generate
+
+
+@intrinsic
+def zeros_eight(_: Any) -> Any:
+    eight = _SimdType(types.float64, 8)
+    return eight(), lambda context, *_: context.get_value_type(eight)(None)
 
 
 @intrinsic
@@ -141,12 +150,13 @@ def load_masked(_: Any, array: Any, start: Any, count: Any) -> Any:
 
 
 @intrinsic
-def store(_: Any, array: Any, start: Any, four: Any) -> Any:
+def store(_: Any, array: Any, start: Any, simd: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments)[0], align=1)
+        address, _ = _address(context, builder, signature, arguments, simd.width)
+        builder.store(arguments[2], address, align=1)
         return context.get_dummy_value()
 
-    return types.void(array, start, _SimdType(array.dtype)), generate
+    return types.void(array, start, _SimdType(array.dtype, simd.width)), generate
 
 
 @intrinsic
@@ -185,9 +195,15 @@ def shuffle(_: Any, a: Any, b: Any, i: Any, j: Any, k: Any, m: Any) -> Any:
 
 
 @intrinsic
-def lanes(_: Any, four: Any) -> Any:
+def lanes(_: Any, simd: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        values = [builder.extract_element(arguments[0], _INT(lane)) for lane in range(4)]
+        values = [builder.extract_element(arguments[0], _INT(lane)) for lane in range(simd.width)]
         return context.make_tuple(builder, signature.return_type, values)
 
-    return types.UniTuple(four.dtype, 4)(four), generate
+    return types.UniTuple(simd.dtype, simd.width)(simd), generate
+
+
+@inlined
+def total(eight: Simd) -> float:
+    a, b, c, d, e, f, g, h = lanes(eight)
+    return ((a + e) + (c + g)) + ((b + f) + (d + h))

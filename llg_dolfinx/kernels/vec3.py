@@ -75,6 +75,13 @@ def normalised(a: Vec3) -> Vec3:
 
 
 @compiled
+def add_multiple(a: Floats, scale: float, b: Floats) -> None:
+    """a += scale * b, on flat arrays, with no copy."""
+    for i in range(len(a)):
+        a[i] += scale * b[i]
+
+
+@compiled
 def weighted_dot(weights: Floats, a: Floats, b: Floats) -> float:
     """The sum over the nodes of weight * a . b."""
     result = 0.0

@@ -62,9 +62,10 @@ class Equation:
     def field_without_operator(
         self, m: Floats, when: StepTime, out: Floats, lagged: Floats | None = None
     ) -> Floats:
-        np.copyto(out, 0.0 if self.steady is None else self.steady)
-        if lagged is not None:
-            out += lagged
+        if self.steady is not None and lagged is not None:
+            np.add(self.steady, lagged, out=out)
+        else:
+            out[:] = next((each for each in (self.steady, lagged) if each is not None), 0.0)
         for field in self.explicit if lagged is not None else self.explicit + self.lagged:
             field.add_to(out, m, when)
         return out

@@ -8,6 +8,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from ..common.parallel import global_max, global_sum, warn
 from ..common.read_only import read_only
 from ..kernels.jit import compiled
 from ..kernels.random import normal_vectors
-from ..kernels.vec3 import add_scaled, dot, get, put, scaled, weighted_dot
+from ..kernels.vec3 import add_multiple, add_scaled, dot, get, put, scaled, weighted_dot
 from ..terms.base import StepTime
 from . import updates
 from .equation import Equation, State
@@ -28,6 +29,7 @@ _LARGEST_TURN = 0.25  # of any node in one iteration, so that no barrier is jump
 _SAME_ENERGY = 1e-9  # over mu0 Ms^2 V
 _PATIENCE = 500  # iterations without a fall in the torque or the energy, which make a stall
 _GOOD_ENOUGH = 1e-3  # a stall below this torque, over Ms, is a warning and not an error
+_SLACK = 100  # the field need be accurate only once the steps are short
 _NUDGE = 0.02
 _SOFTNESS = 0.3  # the stiffness, as a field over Ms, that the preconditioner assumes of slow modes
 
@@ -53,6 +55,15 @@ class Relaxation:
     torque: float
     energy: float
     iterations: int
+
+
+class _Pair(NamedTuple):
+    """What an iteration showed of the Hessian."""
+
+    step: Floats
+    change: Floats  # the fall in the force
+    smoothed: Floats  # the preconditioner times that
+    curvature: float
 
 
 class Minimiser:
@@ -108,12 +119,13 @@ class Minimiser:
 
         Return the torque, and whether the descent stalled.
         """
-        pairs: deque[tuple[Floats, Floats, float]] = deque(maxlen=_MEMORY)
+        pairs: deque[_Pair] = deque(maxlen=_MEMORY)
         lowest_torque = lowest_energy = math.inf
         last_gain = self._iterations
         limit = self._iterations + self._max_iterations
         scale = 1 / self.equation.magnet.largest_Ms
         force, torque = self._force(state.m, state.t)
+        smooth = self._precondition(force)
         while torque > self.tol:
             if (
                 home is not None
@@ -134,7 +146,10 @@ class Minimiser:
                 if energy > lowest_energy - _SAME_ENERGY * size:
                     return torque, True
                 lowest_energy, lowest_torque, last_gain = energy, torque, self._iterations
-            step = self._direction(state.m, force, pairs, scale)
+            step = self._direction(state.m, force, smooth, pairs, scale)
+            if not self.dot(force, step) > 0:  # the tangent planes have turned since those pairs
+                pairs.clear()
+                step = self._direction(state.m, force, smooth, pairs, scale)
             step *= min(1, _LARGEST_TURN / global_max(self._nodes.comm, np.abs(step)))
             slope = self.dot(force, step)
             for _ in range(10):
@@ -146,35 +161,38 @@ class Minimiser:
                 shrink = max(slope / (slope - new_slope), 0.05)
                 step, slope = shrink * step, shrink * slope
             change = self.across(m, force - new_force)
-            step = self.across(m, step)
-            if (curvature := self.dot(step, change)) > 0:
-                pairs.append((step, change, curvature))
-                scale = curvature / self.dot(change, self._precondition(change))
+            step, new_smooth = self.across(m, step), self._precondition(new_force)
+            pair = _Pair(step, change, smooth - new_smooth, self.dot(step, change))
+            if pair.curvature > 0 and (size := self.dot(change, pair.smoothed)) > 0:
+                pairs.append(pair)
+                scale = pair.curvature / size
             else:  # on a ridge the past is no guide, and longer steps leave it sooner
                 pairs.clear()
                 scale *= 4
-            state.m[:], force = m, new_force
+            state.m[:], force, smooth = m, new_force, new_smooth
         return torque, False
 
     def _has_gone_far(self, m: Floats) -> bool:
         return False
 
     def _direction(
-        self, m: Floats, force: Floats, pairs: deque[tuple[Floats, Floats, float]], scale: float
+        self, m: Floats, force: Floats, smooth: Floats, pairs: deque[_Pair], scale: float
     ) -> Floats:
-        """The two-loop recursion of Nocedal (1980)."""
-        rest, weights = force.copy(), []
-        for step, change, curvature in reversed(pairs):
-            weights.append(self.dot(step, rest) / curvature)
-            rest -= weights[-1] * change
-        direction = scale * self.across(m, self._precondition(self.across(m, rest)))
-        for step, change, curvature in pairs:
-            direction += (weights.pop() - self.dot(change, direction) / curvature) * step
+        """The two-loop recursion of Nocedal (1980). `smooth` is the preconditioned force."""
+        rest, direction, weights = force.copy(), scale * smooth, []
+        for pair in reversed(pairs):
+            weights.append(self.dot(pair.step, rest) / pair.curvature)
+            add_multiple(rest.ravel(), -weights[-1], pair.change.ravel())
+            add_multiple(direction.ravel(), -scale * weights[-1], pair.smoothed.ravel())
+        direction = self.across(m, direction)
+        for pair in pairs:
+            weight = weights.pop() - self.dot(pair.change, direction) / pair.curvature
+            add_multiple(direction.ravel(), weight, pair.step.ravel())
         return self.across(m, direction)
 
     def _force(self, m: Floats, t: float) -> tuple[Floats, float]:
         self._iterations += 1
-        force = self.across(m, self.equation.field(m, StepTime(t), self._h))
+        force = self.across(m, self.equation.field(m, StepTime(t, slack=_SLACK), self._h))
         return force, math.sqrt(global_max(self._nodes.comm, np.einsum("na,na->n", force, force)))
 
     def _energy(self, state: State) -> tuple[float, float]:

@@ -19,11 +19,19 @@ read_only_term = read_only("use sim.remove(name), and sim.add a new term with th
 
 
 class StepTime(NamedTuple):
-    """When a field is asked for. Outside a time step, dt is 0."""
+    """When a field is asked for. Outside a time step, dt is 0.
+
+    `slack` is for one of a series of nearby states. An iteration may then stop once its error is
+    far below the change since the last state, and below this many times its term's tolerance.
+    """
 
     t: float
     dt: float = 0.0
     step: int = 0
+    slack: float = 0.0
+
+
+WITHIN_TOL = 0.1  # a slack that keeps the field as accurate as its term promises
 
 
 class Treatment(Enum):
@@ -88,7 +96,7 @@ class Field(ABC):
         return -self.magnet.mu0 * self.magnet.body.volume_unit / self.degree
 
     def _alone(self, m: Floats, t: float) -> Floats:
-        self.add_to(h := np.zeros((self.nodes.owned, 3)), m, StepTime(t))
+        self.add_to(h := np.zeros((self.nodes.owned, 3)), m, StepTime(t, slack=WITHIN_TOL))
         return h
 
 

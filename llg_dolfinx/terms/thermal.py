@@ -55,15 +55,16 @@ class _Noise(Field):
         # This is alpha / gamma, and stays right for an equation with no precession.
         friction = magnet.damping / np.where(magnet.rates > 0, magnet.rates, 1) ** 2
         self._power_per_kelvin = (2 * boltzmann * friction / moments)[:, None]
-        self._drawn_for: StepTime | None = None
+        self._drawn_for = StepTime(0.0)
 
     def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
         if when.dt == 0:  # outside a step the field has no value but its mean
             return
         if when != self._drawn_for:
+            if self.drives[0].varying or when.dt != self._drawn_for.dt:
+                self._size = self.deviation(when).repeat(3).reshape(-1, 3)
             self._drawn_for = when
-            self._h = normal_vectors(self.nodes.ids, self._seed, when.step)
-            self._h *= self.deviation(when)[:, None]
+            self._h = self._size * normal_vectors(self.nodes.ids, self._seed, when.step)
         h += self._h
 
     def deviation(self, when: StepTime) -> Floats:

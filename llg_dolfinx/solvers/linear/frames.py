@@ -25,7 +25,7 @@ class Frames:
 
     def to_space(self, z: Complexes, out: Floats) -> Floats:
         """Set the owned rows of out."""
-        _to_space(self.first, self.second, z.view(float), out.ravel())
+        to_space(self.first, self.second, z.view(float), out.ravel())
         return out
 
 
@@ -49,6 +49,6 @@ def _to_plane(first: Floats, second: Floats, vectors: Floats, z: Floats) -> None
 
 
 @compiled
-def _to_space(first: Floats, second: Floats, z: Floats, vectors: Floats) -> None:
+def to_space(first: Floats, second: Floats, z: Floats, vectors: Floats) -> None:
     for i in range(len(z) // 2):
         put(vectors, i, add_scaled(scaled(z[2 * i], get(first, i)), z[2 * i + 1], get(second, i)))

@@ -13,18 +13,18 @@ from petsc4py import PETSc
 
 from ...common.arrays import Complexes, Floats
 from ...common.parallel import global_max
-from ...fem.krylov import Krylov
-from ...fem.operator import SLICE, Packed, multiply_slice
+from ...fem.krylov import Krylov, has_options
 from ...kernels.jit import compiled
 from ...kernels.vec3 import dot, get
-from ...kernels.vec3_simd import load_complex, load_vec3, store_complex
 from ..equation import Equation
+from . import gmres
 from .frames import Frames
 from .preconditioner import ExchangePreconditioner
 from .shells import Shell, shell_matrix
 
 PREFIX = "llg_tangent_"
 _STIFF = 3.0  # theta k |c| L_ii above which the preconditioner saves more than it costs
+_SMALL = 30_000  # nodes, up to which the compiled GMRES is the faster
 _STILL = 1e-4  # per node, in radians
 _ROUNDING = 1e-17  # per node, in radians
 
@@ -48,8 +48,16 @@ class TangentSolver:
         self._stiff: bool | None = None
 
         matrix = shell_matrix(self._nodes, self._multiply)
-        self._solution, self._source = matrix.createVecs()
-        self._krylov = Krylov(matrix, PREFIX, rtol, atol=_ROUNDING * self._nodes.count**0.5)
+        self._z, self._b = np.zeros((2, self._nodes.owned), complex)
+        self._solution, self._source = (
+            PETSc.Vec().createWithArray(each.view(float), matrix.sizes[0], comm=matrix.comm)
+            for each in (self._z, self._b)
+        )
+        self._tolerances = rtol, _ROUNDING * self._nodes.count**0.5
+        self._krylov = Krylov(matrix, PREFIX, *self._tolerances)
+        is_small = equation.comm.size == 1 and self._nodes.count <= _SMALL and not uneven
+        is_tuned = has_options(matrix.comm, PREFIX)
+        self._work = gmres.workspace(self._nodes.count) if is_small and not is_tuned else None
         self.ksp = self._krylov.ksp
         self.ksp.setInitialGuessNonzero(True)
 
@@ -61,10 +69,17 @@ class TangentSolver:
             _add_field_along_m(
                 m.ravel(), h.ravel(), self._row_scale, self._scaled_rate, self._tau, self._own_share
             )
-        with self._source.getBuffer() as source, self._solution.getBuffer() as solution:
-            self._frames.to_plane(h, source.view(complex))[:] *= self._scaled_rate
-            source *= k
-            self._frames.to_plane(increment, solution.view(complex))
+        self._frames.to_plane(h, self._b)
+        self._b *= k * self._scaled_rate
+        self._frames.to_plane(increment, self._z)
+        if self._work and not self._stiff:
+            vectors = self._b.view(float), self._z.view(float)
+            if gmres.solve(
+                self._operator.packed, self._terms, *vectors, *self._tolerances, self._work
+            ):
+                self._frames.to_space(self._z, increment)
+                return
+        self._changed()
         self._size = (
             max(self._solution.norm(), _STILL * self._nodes.count**0.5) if self._uneven else 0
         )
@@ -72,10 +87,15 @@ class TangentSolver:
 
     def filter(self, defect: Floats) -> None:
         """Overwrite some vectors with the last system's solution for their tangent parts."""
-        with self._source.getBuffer() as source:
-            self._frames.to_plane(defect, source.view(complex))[:] *= self._row_scale
-        self._solution.zeroEntries()
+        self._frames.to_plane(defect, self._b)[:] *= self._row_scale
+        self._z[:] = 0
+        self._changed()
         self._solve(defect)
+
+    def _changed(self) -> None:
+        """PETSc keeps a vector's norm until it is told."""
+        self._source.stateIncrease()
+        self._solution.stateIncrease()
 
     def _solve(self, increment: Floats) -> None:
         # On slivers the source is mostly their own large field, so the guess sets the scale.
@@ -83,8 +103,7 @@ class TangentSolver:
         self._krylov.solve(
             self._source, self._solution, "the tangent-plane solve", "take a smaller step", slack
         )
-        with self._solution.getBuffer() as solution:
-            self._frames.to_space(solution.view(complex), increment)
+        self._frames.to_space(self._z, increment)
 
     def _prepare(self, tau: float) -> None:
         if abs(tau - self._tau) <= 1e-14 * tau:
@@ -103,6 +122,8 @@ class TangentSolver:
             self._row_scale = 1 / (1 + tau * self._preconditioner.diagonal * self._rate)
         self._scaled_rate = self._row_scale * self._rate
         self._own_share = self._row_scale.copy()
+        frames, pairs = self._frames, (self._own_share.view(float), self._scaled_rate.view(float))
+        self._terms = gmres.Terms(tau, frames.first, frames.second, *pairs)
 
     def _configure(self, stiff: bool) -> None:
         self._stiff = stiff
@@ -115,11 +136,9 @@ class TangentSolver:
         self.ksp.setFromOptions()
 
     def _multiply(self, z: Complexes, out: Complexes) -> None:
-        frames = self._frames
-        self._nodes.update_ghosts(frames.to_space(z, self._local))
-        vectors = frames.first, frames.second, self._local.ravel()
-        pairs = (each.view(float) for each in (self._own_share, self._scaled_rate, z, out))
-        _product(self._operator.packed, self._tau, *vectors, *pairs)
+        self._nodes.update_ghosts(self._frames.to_space(z, self._local))
+        vectors = self._local.ravel(), z.view(float), out.view(float)
+        gmres.product(self._operator.packed, self._terms, *vectors)
 
     def _precondition(self, z: Complexes, out: Complexes) -> None:
         self._preconditioner.apply_in_plane(self._frames, z, out)
@@ -131,26 +150,3 @@ def _add_field_along_m(
 ) -> None:
     for i in range(len(out)):
         out[i] = row_scale[i] + tau * dot(get(m, i), get(h, i)) * scaled_rate[i]
-
-
-@compiled
-def _product(
-    operator: Packed,
-    tau: float,
-    first: Floats,
-    second: Floats,
-    in_space: Floats,
-    own_share: Floats,
-    scaled_rate: Floats,
-    z: Floats,
-    out: Floats,
-) -> None:
-    """out = own_share z - tau scaled_rate (L z in the plane), on complex numbers seen as floats."""
-    end = len(z) // 2
-    for i in range(0, end, SLICE):
-        h = multiply_slice(operator, in_space, i)
-        u, v = tau * dot(load_vec3(first, i, end), h), tau * dot(load_vec3(second, i, end), h)
-        x, y = load_complex(z, i, end)
-        a, b = load_complex(own_share, i, end)
-        c, d = load_complex(scaled_rate, i, end)
-        store_complex(out, i, end, a * x - b * y - (c * u - d * v), a * y + b * x - (c * v + d * u))

@@ -11,10 +11,11 @@ from ...kernels.jit import compiled
 class History:
     def __init__(self, nodes: int, depth: int) -> None:
         self.values = np.zeros((depth, nodes, 3))
+        self._rows = self.values.reshape(depth, 3 * nodes)
         self.times = np.full(depth, -np.inf)  # -inf marks a free place
 
     def __len__(self) -> int:
-        return sum(time > -math.inf for time in self.times.tolist())
+        return len(self.times) - self.times.tolist().count(-math.inf)
 
     def record(self, t: float, values: Floats, scale: float = 1.0, spacing: float = 0.0) -> None:
         """Add a value. It replaces the newest if that is within `spacing` of it, since
@@ -33,21 +34,18 @@ class History:
 
     def at(self, t: float, out: Floats, scale: float = 1.0) -> Floats:
         """The polynomial through the values, which is zero while there are none."""
-        known = [time for time in self.times.tolist() if time > -math.inf]
-        weights = [
-            scale * math.prod((t - other) / (time - other) for other in known if other != time)
-            if time in known
-            else 0.0
-            for time in self.times.tolist()
-        ]
-        _combine(tuple(weights), self.values.reshape(len(weights), out.size), out.ravel())
+        _extrapolate(self.times, t, scale, self._rows, out.ravel())
         return out
 
 
 @compiled
-def _combine(weights: tuple[float, ...], rows: Floats, out: Floats) -> None:
-    for i in range(len(out)):
-        total = 0.0
-        for row in range(len(weights)):
-            total += weights[row] * rows[row, i]
-        out[i] = total
+def _extrapolate(times: Floats, t: float, scale: float, rows: Floats, out: Floats) -> None:
+    out[:] = 0
+    for row in range(len(times)):
+        if times[row] > -math.inf:
+            weight, values = scale, rows[row]
+            for other in range(len(times)):
+                if other != row and times[other] > -math.inf:
+                    weight *= (t - times[other]) / (times[row] - times[other])
+            for i in range(len(out)):
+                out[i] += weight * values[i]

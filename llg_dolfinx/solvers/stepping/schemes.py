@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...fem.operator import Product, pack, without_diagonal
-from ...terms.base import StepTime
+from ...terms.base import WITHIN_TOL, StepTime
 from .. import updates
 from ..equation import Equation, State
 from ..linear.tangent import TangentSolver
@@ -131,5 +131,6 @@ class Midpoint(_Predicting):
             self._record_lagged(state, self._spacing)
 
     def _record_lagged(self, state: State, spacing: float) -> None:
-        h: Floats = self.equation.evaluate(self.equation.lagged, state.m, StepTime(state.t))
+        when = StepTime(state.t, slack=WITHIN_TOL)
+        h: Floats = self.equation.evaluate(self.equation.lagged, state.m, when)
         self.histories["lagged"].record(state.t, h, spacing=spacing)

@@ -17,6 +17,7 @@ from .schemes import ExplicitProjection, ImplicitProjection, Midpoint, Scheme
 from .stability import explicit_rate, noisy_step, stable_step, thermal_step
 
 _FIXED_STEP_RTOL = 1e-10
+_NOISY_STEP_RTOL = 1e-5  # such a step's own error is about 1e-2
 _LARGEST_TURN = 0.5
 _SOLVER_SHARE = 0.1  # of an adaptive step's tolerance
 _read_only_stepper = read_only("assign sim.stepper a new stepper with that {name}")
@@ -25,6 +26,10 @@ _read_only_stepper = read_only("assign sim.stepper a new stepper with that {name
 def _is_warm(equation: Equation) -> bool:
     drives = [drive for field in equation.fields if field.is_noise for drive in field.drives]
     return global_any(equation.comm, any(each.varying or each.at(0).any() for each in drives))
+
+
+def _fixed_rtol(equation: Equation) -> float:
+    return _NOISY_STEP_RTOL if _is_warm(equation) else _FIXED_STEP_RTOL
 
 
 @cache
@@ -145,14 +150,14 @@ class PredictorCorrector(Stepper):
 
     def start(self, equation: Equation) -> Control:
         if self.dt is not None:
-            scheme = Midpoint(equation, self.theta, _FIXED_STEP_RTOL)
+            scheme = Midpoint(equation, self.theta, _fixed_rtol(equation))
             return self._fixed_steps(scheme, float(self.dt))
         pulse = self.shortest_pulse or (1e-3 if equation.magnet.is_reduced else 1e-13)
         if any(field.is_noise for field in equation.fields):
             stable = stable_step(equation, self.amplification)
             dt = noisy_step(equation, min(pulse, self._thermal(equation) / 2, stable / 2))
             _announce(equation.comm.rank, dt)
-            return self._fixed_steps(Midpoint(equation, self.theta, _FIXED_STEP_RTOL), dt)
+            return self._fixed_steps(Midpoint(equation, self.theta, _fixed_rtol(equation)), dt)
         if self.theta == 0.5 and has_stiff_cells(equation):
             tol = self.tol / 2  # for the same error in the end
             return AdaptiveSteps(Rosenbrock(equation, _SOLVER_SHARE * tol / 2), tol, pulse)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...kernels.jit import inlined
-from ...kernels.simd import Simd, load
+from ...kernels.simd import Simd, load_eight
 from ...kernels.vec3 import dot
 
 # A triangle's record: centre, area, reach, covariance (xx, xy, xz, yy, yz, zz) and octupole.
@@ -41,21 +41,21 @@ def _monomials(degree: int) -> list[tuple[int, ...]]:
     return list(combinations_with_replacement(range(3), degree))
 
 
-def in_fours(some: Floats) -> Floats:
-    """Records interleaved four by four, as `four_integrals` reads them."""
-    return some.reshape(-1, 4, RECORD).swapaxes(1, 2).ravel()
+def in_eights(some: Floats) -> Floats:
+    """Records interleaved eight by eight, as `eight_integrals` reads them."""
+    return some.reshape(-1, 8, RECORD).swapaxes(1, 2).ravel()
 
 
 @inlined
-def four_integrals(s: Floats, fours: Floats, first: int) -> tuple[Simd, Simd]:
-    """From one record to four, and numbers that are negative where they are within reach."""
+def eight_integrals(s: Floats, eights: Floats, first: int) -> tuple[Simd, Simd]:
+    """From one record to eight, and numbers that are negative where they are within reach."""
     at = RECORD * first
 
     def summed(k: int) -> Simd:
-        return s[k] + load(fours, at + 4 * k)
+        return s[k] + load_eight(eights, at + 8 * k)
 
     def less(k: int) -> Simd:
-        return s[k] - load(fours, at + 4 * k)
+        return s[k] - load_eight(eights, at + 8 * k)
 
     r = x, y, z = less(0), less(1), less(2)
     square = dot(r, r)
@@ -79,5 +79,5 @@ def four_integrals(s: Floats, fours: Floats, first: int) -> tuple[Simd, Simd]:
     fourth = 0.9 / 8 * (fourth + 3 * trace * trace + 6 * norm)
 
     series = 1 + inverse_square * (second + inverse_square * (fourth - third))
-    areas, reach = s[AREA] * load(fours, at + 4 * AREA), summed(REACH)
+    areas, reach = s[AREA] * load_eight(eights, at + 8 * AREA), summed(REACH)
     return areas * series * math.sqrt(inverse_square), square - reach * reach

@@ -12,16 +12,18 @@ import numpy as np
 
 from ...common.arrays import Floats, Integers
 from ...kernels.jit import compiled, inlined
-from ...kernels.simd import store
+from ...kernels.simd import load_eight, store, zeros_eight
 from ...kernels.triangle import Triangle
-from ...kernels.vec3 import Vec3, add_scaled, added, dot, get, put, scaled
+from ...kernels.vec3 import Vec3, add_scaled, added, dot, get, minus, put, scaled
 from . import far_field
-from .far_field import RECORD, four_integrals
+from .far_field import RECORD, eight_integrals
 from .hmatrix import Entries, Supports
 from .near_field import pair_integral, self_integral
 from .surface import Surface
 
-_REMEMBERED = 2**18  # close pairs; neighbouring blocks ask for the same ones
+_REMEMBERED = 2**18  # close pairs; neighbouring blocks ask for the same, and a grid repeats them
+_GRAIN = 1e-10  # of the smallest triangle: pairs that differ by less are the same
+_MIXERS = np.random.default_rng(0).integers(2**62, size=9) * 2 + 1  # for hashes
 
 
 class Hypersingular:
@@ -35,9 +37,11 @@ class Hypersingular:
         # The expansion's error. A round number would leave the choice to rounding on a grid.
         reaches = max(0.3013 / tol**0.2, 1.5013) * radii
         self._records = far_field.records(corners, surface.areas, reaches)
-        self._shapes = np.column_stack(
-            [corners.reshape(-1, 9), surface.normals, surface.areas, radii]
-        )
+        grain = max(_GRAIN * radii.min(), 1e-15 * abs(corners).max())
+        sides = np.rint((corners[:, 1:] - corners[:, :1]).reshape(-1, 6) / grain).astype(np.int64)
+        kinds, scales = (sides @ _MIXERS[:6]) >> 11, np.full(len(radii), 1 / grain)
+        shapes = corners.reshape(-1, 9), surface.normals, surface.areas, radii, kinds, scales
+        self._shapes = np.column_stack(shapes)
         # Each node's fan: the triangles around it, and its hat function's current in each.
         by_node = np.argsort(surface.triangles.ravel(), stable=True)
         self._starts = np.cumsum([0, *np.bincount(surface.triangles.ravel())])
@@ -51,23 +55,34 @@ class Hypersingular:
             np.maximum.reduceat(reaches[self._fans], starts),
         )
         self.rounding = 1e-16 * float(np.median(radii))
-        self._work = np.empty(0)
-        self._memory = np.full((_REMEMBERED, 2), np.inf)  # a pair's number, and its integral
+        self._work, self._largest_fan = np.empty(0), int(np.diff(self._starts).max())
+        self._places = np.full(len(corners), -1)  # of each triangle's integrals in the work
+        self._memory = np.full((_REMEMBERED, 2), np.inf)  # a pair's hash, and its integral
 
     def columns(self, indices: Integers) -> Entries:
         starts, entries = self._fans_of(indices)
         used, fans = np.unique(self._fans[entries], return_inverse=True)
-        used = np.pad(used, (0, -len(used) % 4), "edge")
-        fours = far_field.in_fours(self._records[used])
+        used = np.pad(used, (0, -len(used) % 8), "edge")
+        eights = far_field.in_eights(self._records[used])
         whole = self._starts, self._fans, self._currents.ravel(), self._records, self._shapes
-        patch = starts, fans, self._currents[entries].ravel(), fours, used
+        patch = starts, fans, self._currents[entries].ravel(), eights, used
 
         def entries_of(rows: Integers, images: Integers) -> Floats:
-            if len(self._work) < (room := RECORD + len(used) * (3 + 3 * len(rows))):
+            if len(self._work) < (room := RECORD + len(used) * (3 + self._largest_fan * len(rows))):
                 self._work = np.empty(room)
             block = np.empty((len(rows), len(indices)))
             moves = images, self.shifts.ravel()
-            _fill(rows, *whole, *patch, moves, self._tol, self._memory, self._work, block)
+            _fill(
+                rows,
+                *whole,
+                *patch,
+                moves,
+                self._tol,
+                self._memory,
+                self._places,
+                self._work,
+                block,
+            )
             return block
 
         return entries_of
@@ -89,78 +104,72 @@ def _fill(
     column_starts: Integers,
     column_fans: Integers,
     column_currents: Floats,
-    fours: Floats,
+    eights: Floats,
     used: Integers,
     moves: tuple[Integers, Floats],
     tol: float,
     memory: Floats,
+    places: Integers,
     work: Floats,
     block: Floats,
 ) -> None:
     """First each row's vector potential on the columns' triangles, then its work on their fans."""
     count = len(used)
-    integrals, potentials = work[:count], work[RECORD + 3 * count :]
-    potentials[: 3 * count * len(rows)] = 0
+    x, y, z, end = work, work[count:], work[2 * count :], 3 * count + RECORD
     for row in range(len(rows)):
-        for own in range(starts[rows[row]], starts[rows[row] + 1]):
-            s = fans[own]
-            if _first_row_with(s, rows, starts, fans, 0)[0] < row:
-                continue  # done for all rows at once
-            _integrals_from(s, records[s], fours, used, moves, shapes, tol, memory, work)
-            other, entry = row, own
-            while other < len(rows):
-                current = get(currents, entry)
-                for axis in range(3):
-                    out = potentials[(3 * other + axis) * count :]
-                    for t in range(count):
-                        out[t] += current[axis] * integrals[t]
-                other, entry = _first_row_with(s, rows, starts, fans, other + 1)
-    for row in range(len(rows)):
-        x = potentials[3 * row * count :]
-        y, z = x[count:], x[2 * count :]
+        for entry in range(starts[rows[row]], starts[rows[row] + 1]):
+            s = fans[entry]
+            if places[s] < 0:
+                places[s], end = end, end + count
+                out = work[places[s] :]
+                _integrals_from(s, records[s], eights, used, moves, shapes, tol, memory, work, out)
+        for first in range(0, count, 8):
+            a = b = c = zeros_eight()
+            for entry in range(starts[rows[row]], starts[rows[row] + 1]):
+                integrals, current = (
+                    load_eight(work, places[fans[entry]] + first),
+                    get(currents, entry),
+                )
+                a, b = a + current[0] * integrals, b + current[1] * integrals
+                c = c + current[2] * integrals
+            store(x, first, a)
+            store(y, first, b)
+            store(z, first, c)
         for column in range(block.shape[1]):
             result = 0.0
             for entry in range(column_starts[column], column_starts[column + 1]):
                 k = np.uint64(column_fans[np.uint64(entry)])
                 result += dot(get(column_currents, entry), (x[k], y[k], z[k]))
             block[row, column] = result
-
-
-@inlined
-def _first_row_with(
-    triangle: int, rows: Integers, starts: Integers, fans: Integers, first: int
-) -> tuple[int, int]:
-    """The first row from `first` on whose fan holds a triangle, and that entry of the fans."""
-    for row in range(first, len(rows)):
-        for entry in range(starts[rows[row]], starts[rows[row] + 1]):
-            if fans[entry] == triangle:
-                return row, entry
-    return len(rows), 0
+    for node in rows:
+        for entry in range(starts[node], starts[node + 1]):
+            places[fans[entry]] = -1
 
 
 @compiled
 def _integrals_from(
     s: int,
     record: Floats,
-    fours: Floats,
+    eights: Floats,
     used: Integers,
     moves: tuple[Integers, Floats],
     shapes: Floats,
     tol: float,
     memory: Floats,
     work: Floats,
+    sums: Floats,
 ) -> None:
-    """Over triangle s and each used one, summed over the images of those, at the start of work."""
+    """Over triangle s and each used one, summed over the images of those."""
     count, (images, shifts) = len(used), moves
-    sums, rough, margins, moved = work, work[count:], work[2 * count :], work[3 * count :]
-    sums[:count] = 0
+    margins, moved = work[count:], work[3 * count :]
     for k in range(RECORD):
         moved[k] = record[k]
-    for image in images:
+    for index in range(len(images)):
+        image, rough = images[index], work if index else sums
         shift = scaled(float(np.sign(image)), get(shifts, abs(image)))
         put(moved, 0, add_scaled(get(record, 0), -1.0, shift))
-        for first in range(0, count, 4):
-            values, beyond_reach = four_integrals(moved, fours, first)
+        for first in range(0, count, 8):
+            values, beyond_reach = eight_integrals(moved, eights, first)
             store(rough, first, values)
             store(margins, first, beyond_reach)
         close = 0
@@ -169,7 +178,7 @@ def _integrals_from(
         for k in range(count if close else 0):
             if margins[k] < 0:
                 rough[k] = _close_integral(s, used[k], image, shift, shapes, tol, memory)
-        for k in range(count):
+        for k in range(count if index else 0):
             sums[k] += rough[k]
 
 
@@ -182,8 +191,12 @@ def _close_integral(
         return self_integral(_triangle(shapes[s], shift))
     if s > t or (s == t and image < 0):
         s, t, image, shift = t, s, -image, scaled(-1.0, shift)
-    pair = (image * len(shapes) + s) * len(shapes) + t
-    slot = memory[(s * 40503 + t + 7919 * image) % _REMEMBERED]
+    offset = scaled(shapes[s, 15], minus(added(get(shapes[t], 0), shift), get(shapes[s], 0)))
+    pair = np.int64(shapes[s, 14]) * _MIXERS[0] + np.int64(shapes[t, 14]) * _MIXERS[1]
+    for axis in range(3):
+        pair += np.int64(np.rint(offset[axis])) * _MIXERS[6 + axis]
+    pair >>= 11  # so that a float holds it
+    slot = memory[(pair >> 30) % _REMEMBERED]
     if slot[0] != pair:
         first = _triangle(shapes[s], (0.0, 0.0, 0.0))
         slot[0], slot[1] = pair, pair_integral(first, _triangle(shapes[t], shift), tol)

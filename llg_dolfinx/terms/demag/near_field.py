@@ -9,6 +9,7 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...kernels.jit import compiled, inlined
+from ...kernels.simd import load_eight, total, zeros_eight
 from ...kernels.triangle import Triangle, edge_potential, triangle_potential
 from ...kernels.vec3 import Vec3, add_scaled, added, cross, dot, length, minus, scaled
 
@@ -17,10 +18,13 @@ _SHORTEST_PIECE = 1e-7  # of an edge
 
 
 def _product_rule(degree: int) -> Floats:
-    """For each pair of points, a column of two coordinates in S, two in T and the weight."""
+    """For each pair of points, two coordinates in S, two in T and the weight; eight by eight."""
     points, weights = basix.make_quadrature(basix.CellType.triangle, degree)
-    p, q = np.indices(2 * weights.shape).reshape(2, -1)
-    return np.vstack([points[p].T, points[q].T, 4 * weights[p] * weights[q]])
+    count = len(weights) ** 2
+    pairs = np.arange(count + -count % 8)
+    p, q = np.divmod(pairs % count, len(weights))
+    rows = np.vstack([points[p].T, points[q].T, 4 * weights[p] * weights[q] * (pairs < count)])
+    return rows.reshape(5, -1, 8).swapaxes(0, 1).ravel()
 
 
 def _line_rule(count: int) -> Floats:
@@ -29,7 +33,7 @@ def _line_rule(count: int) -> Floats:
 
 
 _rules = [_product_rule(degree) for degree in _DEGREES]
-_RULES, _RULE_ENDS = np.hstack(_rules).copy(), np.cumsum([0, *(rule.shape[1] for rule in _rules)])
+_RULES, _RULE_ENDS = np.concatenate(_rules), np.cumsum([0, *map(len, _rules)])
 _COARSE, _FINE = _line_rule(4), _line_rule(7)
 
 
@@ -71,12 +75,14 @@ def _gap(s: Triangle, t: Triangle, axis: Vec3) -> float:
 def _by_product_rule(s: Triangle, t: Triangle, first: int, end: int) -> float:
     offset = minus(s.a, t.a)
     sides = minus(s.b, s.a), minus(s.c, s.a), minus(t.a, t.b), minus(t.a, t.c)
-    result = 0.0
-    for k in range(np.uint64(first), np.uint64(end)):
-        r = add_scaled(add_scaled(offset, _RULES[0, k], sides[0]), _RULES[1, k], sides[1])
-        r = add_scaled(add_scaled(r, _RULES[2, k], sides[2]), _RULES[3, k], sides[3])
-        result += _RULES[4, k] / length(r)
-    return s.area * t.area * result
+    result = zeros_eight()
+    for k in range(first, end, 40):
+        r = add_scaled(offset, load_eight(_RULES, k), sides[0])
+        r = add_scaled(r, load_eight(_RULES, k + 8), sides[1])
+        r = add_scaled(r, load_eight(_RULES, k + 16), sides[2])
+        r = add_scaled(r, load_eight(_RULES, k + 24), sides[3])
+        result = result + load_eight(_RULES, k + 32) / length(r)
+    return s.area * t.area * total(result)
 
 
 @compiled

@@ -33,6 +33,7 @@ _BLOCK_SHARE, _QUADRATURE_SHARE, _FAR_SHARE = 0.015, 0.7, 0.1
 _PHASED_SHARE = 1e-3  # a Bloch wave jumps across the cell's faces, as no sample does
 # An iteration's error is not a gradient, so it must stay far below the torque that relax aims at.
 _SOLVER_SHARE, _LOOSEST_SOLVE = 1e-3, 1e-8
+_CHANGE_SHARE = 1e-3  # or below the change since the last state, where a caller allows that
 _last: list[dict[bytes, "Potential"]] = []
 
 
@@ -73,16 +74,21 @@ class Potential:
         self._rtol = min(_SOLVER_SHARE * tol, _LOOSEST_SOLVE)
         neumann = neumann_of(body)
         surface, self.solver, self.by_body = neumann.surface, neumann.solver, neumann.by_body
-        self.surface = surface
+        self.surface, self._charges = surface, np.zeros(body.nodes.owned)
         if len(surface.x):  # a solid that fills all space has none
             self.matrix = self.compressed(body)[0]
         self._volume = surface.periods.prod()
         if self._volume:
             self._vector_areas = surface.vector_areas()
 
-    def __call__(self, charges: Floats) -> Floats:
+    def __call__(self, charges: Floats, slack: float = 0.0) -> Floats:
         """Both are at the owned nodes. Each connected body's charges must sum to zero."""
-        surface, u1 = self.surface, self.solver.solve(charges, series=0, rtol=self._rtol)
+        surface, solver, rtol = self.surface, self.solver, self._rtol
+        if solver.iterates:
+            change, self._charges = charges - self._charges, charges.copy()
+            size, change = np.sqrt(global_sum(self._comm, [charges @ charges, change @ change]))
+            rtol = max(rtol, min(slack * self._tol, _CHANGE_SHARE * change / (size or 1)))
+        u1 = solver.solve(charges, series=0, rtol=rtol)
         if not len(surface.x):
             return u1
         on_surface = surface.gathered(u1)
@@ -90,10 +96,10 @@ class Potential:
         if self._volume:  # the mean of grad u1 over the cell has no field
             product += self._vector_areas @ (on_surface @ self._vector_areas / self._volume)
         source = surface.on_nodes(product)
-        # The correction need not be more accurate than u1 is.
-        squares = global_sum(self._comm, [charges @ charges, source @ source])
-        slack = max(np.sqrt(squares[0] / (max(squares[1], 1e-4 * squares[0]) or 1)), 1)
-        return u1 - self.solver.solve(source, series=1, rtol=slack * self._rtol)
+        if solver.iterates:  # the correction need not be more accurate than u1 is
+            own_size = np.sqrt(global_sum(self._comm, source @ source))
+            rtol *= max(size / (max(own_size, 0.01 * size) or 1), 1)
+        return u1 - solver.solve(source, series=1, rtol=rtol)
 
     def compressed(self, body: Body, phased: bool = False) -> tuple[HierarchicalMatrix, Lattice]:
         """W; or if `phased`, its part for each near image. Collective."""

@@ -58,17 +58,20 @@ class StrayField(Field):
         self._to_field = -1 / magnet.moments.repeat(3).reshape(-1, 3)
         self._work = nodes.vectors()
         self._last_m = np.full((nodes.local, 3), np.nan)
+        self._is_rough = False
         self._last_h: Floats = np.zeros((nodes.owned, 3))
 
     def add_to(self, h: Floats, m: Floats, when: StepTime) -> None:
         # Tables and the next step ask about the same state.
-        if global_any(self.nodes.comm, not np.array_equal(m, self._last_m)):
-            self._last_h = self.compute(m)
+        is_new = not np.array_equal(m, self._last_m) or (self._is_rough and not when.slack)
+        if global_any(self.nodes.comm, is_new):
+            self._last_h = self.compute(m, when.slack)
+            self._is_rough = when.slack > 0 and self.potential.solver.iterates
             np.copyto(self._last_m, m)
         h += self._last_h
 
-    def compute(self, m: Floats) -> Floats:
-        return self.of_potential(self.potential(self.charges(m)))
+    def compute(self, m: Floats, slack: float = 0.0) -> Floats:
+        return self.of_potential(self.potential(self.charges(m), slack))
 
     def of_potential(self, u: Floats) -> Floats:
         """-grad u, from values at the joined body's nodes."""

@@ -81,7 +81,7 @@ class Surface:
     def less_means(self, values: Floats) -> Floats:
         """W ignores a constant on any sheet, and puts no net charge there. So must its errors."""
         if len(self._sheet_sizes) == 1:
-            return values - values.mean()
+            return values - values.sum() / len(values)
         return values - (np.bincount(self.sheets, values) / self._sheet_sizes)[self.sheets]
 
     def vertex_areas(self) -> Floats:

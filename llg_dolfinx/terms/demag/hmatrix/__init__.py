@@ -108,11 +108,10 @@ class HierarchicalMatrix:
     def _add_near(
         self, kernel: Kernel, rows: "_Side", sides: list["_Side"], images: Integers
     ) -> None:
-        """Every entry is computed, for all of a leaf's blocks at once since they share work."""
-        entries = kernel.columns(np.concatenate([side.indices for side in sides]))
-        strip = entries(rows.indices, images)
-        ends, identity = np.cumsum([len(side.indices) for side in sides]), np.eye(len(strip))
-        for columns, block in zip(sides, np.hsplit(strip, ends[:-1]), strict=True):
+        """Every entry is computed."""
+        identity = np.eye(len(rows.indices))
+        for columns in sides:
+            block = columns.as_columns(rows.indices, images)
             if columns.first == rows.first and not images.any():
                 self._store_for(rows, rows, identity, block).add_diagonal(rows.first, block)
             else:
@@ -149,9 +148,9 @@ class HierarchicalMatrix:
     def _store_for(self, rows: "_Side", columns: "_Side", left: Floats, right: Floats) -> Blocks:
         """Single precision, unless rounding to that would exceed the block's tolerance."""
         a, b = rows.weights, columns.weights
-        lost_left, lost_right = left - left.astype(np.float32), right - right.astype(np.float32)
-        square = a.squares(lost_left, b) @ b.squares(right, a)
-        square += a.squares(left, b) @ b.squares(lost_right, a)
+        square = a.rounding(left, b) @ b.squares(right, a) + a.squares(left, b) @ b.rounding(
+            right, a
+        )
         return self._single if square < (_ROUNDING_SLACK * a.tol * b.tol) ** 2 else self._double
 
 

@@ -5,6 +5,7 @@ Factors have the shapes (rank, rows) and (rank, columns), and the block is `left
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -84,14 +85,27 @@ def truncated(
     their QR factorisations, and the SVD `R_left R_right' = U s V'`, no inverse of P or Q is needed.
     """
     r_left, r_right = _triangular_factor(weighted_left), _triangular_factor(weighted_right)
-    u, s, vt = np.linalg.svd(r_left @ r_right.T)
-    rank = np.count_nonzero(np.cumsum(s[::-1] ** 2) > tol**2)
-    if rank % 2 and rank < len(s) and s[rank] > 1e-3 * tol:
-        rank += 1  # terms are stored in pairs, so this one is free
-    roots = np.sqrt(s[:rank, None])
-    return vt[:rank] / roots @ r_right @ left, u.T[:rank] / roots @ r_left @ right
+    # Pivoted QR drops what is far below tol, at a fraction of the cost, and leaves a small SVD.
+    packed, pivots, scales = lapack.dgeqp3(r_left @ r_right.T)[:3]
+    r = packed * _upper(len(packed))
+    if not (kept := _rank(np.vecdot(r, r), tol / 5)):
+        return left[:0], right[:0]
+    v, s, ut = np.linalg.svd(r[:kept, pivots.argsort()].T, full_matrices=False)
+    rank = _rank(s**2, 0.98 * tol)
+    rank += rank % 2 and rank < kept  # terms are stored in pairs, so this one is free
+    roots, q = np.sqrt(s[:rank, None]), lapack.dorgqr(packed[:, :kept], scales[:kept])[0]
+    return v.T[:rank] / roots @ r_right @ left, ut[:rank] / roots @ q.T @ r_left @ right
+
+
+def _rank(squares: Floats, tol: float) -> int:
+    return int(np.count_nonzero(squares[::-1].cumsum() > tol**2))
 
 
 def _triangular_factor(rows: Floats) -> Floats:
     """R with `R' R = rows rows'`, without the loss of digits that forming the product brings."""
-    return np.triu(lapack.dgeqrf(rows.T)[0][: len(rows)])
+    return lapack.dgeqrt(min(len(rows), 8), rows.T)[0][: len(rows)] * _upper(len(rows))
+
+
+@lru_cache(128)
+def _upper(count: int) -> Floats:
+    return np.tri(count).T

@@ -14,6 +14,8 @@ import numpy as np
 
 from ....common.arrays import Floats, Integers
 
+_ROUNDING = 2.6e-8  # relative, root mean square
+
 
 class Accuracy(NamedTuple):
     """The vectors that the matrix will meet, and the error allowed on them.
@@ -41,17 +43,25 @@ class Weights:
         self._variations = samples - self._means
         self._spread = float(np.linalg.norm(self._variations)) / math.sqrt(len(indices))
         self._roughness = roughness * math.sqrt(len(indices))
+        self._own_squares = np.vecdot(self._variations, self._variations) + self._roughness**2
         self.tol = math.sqrt(allowance.sum())
 
     def weighted(self, factor: Floats, other: "Weights") -> Floats:
         """What each row of a factor does to a constant, to the samples, and to any rough vector."""
-        constant = self._difference(other) * factor.sum(axis=1, keepdims=True)
-        return np.hstack([constant, factor @ self._variations, factor * self._roughness])
+        samples, scale = self._variations.shape[1], self._difference(other)
+        rows = np.empty((len(factor), 1 + samples + factor.shape[1]))
+        rows[:, 0], rows[:, 1 : 1 + samples] = scale * factor.sum(axis=1), factor @ self._variations
+        np.multiply(factor, self._roughness, out=rows[:, 1 + samples :])
+        return rows
 
     def squares(self, factor: Floats, other: "Weights") -> Floats:
         """Of each row's weighted length."""
         rows = self.weighted(factor, other)
         return np.vecdot(rows, rows)
+
+    def rounding(self, factor: Floats, other: "Weights") -> Floats:
+        """The expected `squares` of what is lost when a factor is rounded to single precision."""
+        return _ROUNDING**2 * (factor**2 @ (self._difference(other) ** 2 + self._own_squares))
 
     def gain(self, other: "Weights") -> float:
         """About the most by which `weighted` lengthens a row."""
@@ -60,4 +70,5 @@ class Weights:
 
     def _difference(self, other: "Weights") -> float:
         """The typical one, between a value here and one there."""
-        return math.hypot(*(self._means - other._means), self._spread, other._spread)
+        between = self._means - other._means
+        return math.sqrt(between @ between + self._spread**2 + other._spread**2)

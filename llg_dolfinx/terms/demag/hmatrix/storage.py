@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 
 from ....common.arrays import Floats, Integers
 from ....kernels.jit import compiled, inlined
-from ....kernels.simd import lanes, load, load_doubles, prefetch, store, zeros_like
+from ....kernels.simd import load_eight, prefetch, store, total, zeros_eight
 from .clusters import ALIGNMENT
 
 _DENSE = -1  # in place of a rank
@@ -110,15 +110,12 @@ def _sweep(
 
     No code is compiled for the half whose argument is None.
     """
-    one = other = zeros_like(y)
-    for start in range(0, count, ALIGNMENT):
+    one = other = zeros_eight()
+    for i in range(0, count, ALIGNMENT):
+        u, v = load_eight(values, at + i), load_eight(values, at + count + i)
         if x is not None:
-            prefetch(values, at + 2 * start + _AHEAD)
-        for i in (start, start + 4):
-            u, v = load_doubles(values, at + i), load_doubles(values, at + count + i)
-            if x is not None:
-                one, other = one + u * load(x, first + i), other + v * load(x, first + i)
-            if scales is not None:
-                store(y, first + i, load(y, first + i) + scales[0] * u + scales[1] * v)
-    (a, b, c, d), (e, f, g, h) = lanes(one), lanes(other)
-    return (a + c) + (b + d), (e + g) + (f + h)
+            prefetch(values, at + 2 * i + _AHEAD)
+            one, other = one + u * load_eight(x, first + i), other + v * load_eight(x, first + i)
+        if scales is not None:
+            store(y, first + i, load_eight(y, first + i) + scales[0] * u + scales[1] * v)
+    return total(one), total(other)
