@@ -176,6 +176,7 @@ def prefetch(_: Any, array: Any, start: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address, _ = _address(context, builder, signature, arguments)
+        address = builder.bitcast(address, ir.IntType(8).as_pointer())
         inputs = address, _INT(0), _INT(3), _INT(1)  # for reading, into every level, as data
         _call(builder, "llvm.prefetch.p0", ir.VoidType(), *inputs)
         return context.get_dummy_value()

@@ -30,6 +30,7 @@ _SAME_ENERGY = 1e-9  # over mu0 Ms^2 V
 _PATIENCE = 500  # iterations without a fall in the torque or the energy, which make a stall
 _GOOD_ENOUGH = 1e-3  # a stall below this torque, over Ms, is a warning and not an error
 _SLACK = 100  # the field need be accurate only once the steps are short
+_LARGE = 8000  # nodes, from which on the preconditioner is bound by memory
 _NUDGE = 0.02
 _SOFTNESS = 0.3  # the stiffness, as a field over Ms, that the preconditioner assumes of slow modes
 
@@ -74,8 +75,8 @@ class Minimiser:
         self._free = magnet.free
         self._shares = magnet.shares
         self.preconditioner = ExchangePreconditioner(equation)
-        self.preconditioner.prepare(1 / (_SOFTNESS * magnet.largest_Ms))
-        self._h, self._smoothed = equation.zeros(), self._nodes.vectors()
+        self.preconditioner.prepare(1 / _softness(equation), roughly=self._nodes.count > _LARGE)
+        self._h = equation.zeros()
         self._iterations = 0
 
     def minimise(self, state: State, watch: Callable[[float], None]) -> Relaxation:
@@ -217,8 +218,7 @@ class Minimiser:
         return new
 
     def _precondition(self, vectors: Floats) -> Floats:
-        self.preconditioner.apply(vectors, self._smoothed)
-        return self._smoothed[: len(vectors)].copy()
+        return self.preconditioner.smoothed(vectors)
 
     def across(self, m: Floats, vectors: Floats) -> Floats:
         out = np.empty_like(vectors)
@@ -227,6 +227,14 @@ class Minimiser:
 
     def dot(self, a: Floats, b: Floats) -> float:
         return float(global_sum(self._nodes.comm, weighted_dot(self._shares, a.ravel(), b.ravel())))
+
+
+def _softness(equation: Equation) -> float:
+    """In A/m. Anisotropy stiffens the slow modes, beyond what a stray field may cancel."""
+    magnet, parts = equation.magnet, equation.operator.coupled
+    mean = sum((magnet.shares @ matrix.sum(axis=1)) * coupling for matrix, coupling in parts)
+    anisotropy = np.linalg.norm(global_sum(equation.comm, mean + np.zeros((3, 3))), 2)
+    return float(_SOFTNESS * magnet.largest_Ms + max(anisotropy - magnet.largest_Ms, 0))
 
 
 @compiled

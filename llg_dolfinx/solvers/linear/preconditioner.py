@@ -80,6 +80,11 @@ class ExchangePreconditioner:
             _iterate(*fixed, rho * previous, 2 * rho / radius, x.ravel(), older.ravel())
             x, older = older, x
 
+    def smoothed(self, vectors: Floats) -> Floats:
+        """`apply`, with a new array in double precision."""
+        self.apply(vectors.astype(self._result.dtype, copy=False), self._result)
+        return self._result[: len(vectors)].astype(float)
+
     def apply_in_plane(self, frames: Frames, z: Complexes, out: Complexes) -> None:
         self.apply(frames.to_space(z, self._source[: len(z)]), self._result)
         frames.to_plane(self._result, out)
