@@ -116,6 +116,20 @@ def stepwise(generator: Callable[..., Iterator], *arguments, commit: str = "") -
         raise RuntimeError(f"{call} failed")
 
 
+def error_against_time(name: str, curves: dict[str, list[tuple[float, float]]], title: str) -> None:
+    """Plot each code's pairs of seconds and error."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(5, 3.6), layout="constrained")
+    axes = figure.subplots()
+    for code, points in curves.items():
+        axes.loglog(*np.transpose(points), "o-", label=code)
+    axes.set(xlabel="seconds on one core")
+    axes.set_title(title, fontsize="medium")
+    axes.legend()
+    figure.savefig(RESULTS / f"{name}_error_against_time.png", dpi=100)
+
+
 def publish(name: str, figures: dict) -> None:
     """Print figures, and store them as JSON and as a plot. Arrays become a median and a range."""
     from matplotlib.figure import Figure

@@ -1,22 +1,22 @@
-"""Standard problem 4 at 5 nm, 1 ns with output every 1 ps, against the peers, on one core."""
+"""Standard problem 4, 1 ns with output every 1 ps, on one core: the error against the time."""
 
+import argparse
 import sys
 import tempfile
 
 import numpy as np
-from harness import HERE, child, job, peer, publish, timed
+from harness import HERE, child, error_against_time, job, peer, publish, timed
 
 import llg_dolfinx as llg
 
-ROUNDS = 5
+CELL_SIZES = {"llg_dolfinx": (6.25, 5, 3.125), "neuralmag": (5, 3.125, 2.5), "magnumnp": (5, 3.125)}
+RELEASE = "7f94e85"
 
 
-def ours():
-    film = llg.mesh.box((500, 125, 3), cell_size=5, unit=1e-9)
-    sim = llg.Simulation(
-        llg.Magnet(film, Ms=8e5, alpha=0.02), [llg.Exchange(A=1.3e-11)], m0=(1, 0.25, 0.1)
-    )
-    set_up = timed(lambda: sim.add(llg.Demag()))
+def ours(cell_size):
+    film = llg.mesh.box((500, 125, 3), cell_size=cell_size, unit=1e-9)
+    terms = [llg.Exchange(A=1.3e-11), llg.Demag()]
+    sim = llg.Simulation(llg.Magnet(film, Ms=8e5, alpha=0.02), terms, m0=(1, 0.25, 0.1))
     sim.relax()
     sim.add(llg.Zeeman(B=(-24.6e-3, 4.3e-3, 0)))
     with tempfile.NamedTemporaryFile(suffix=".csv") as file:
@@ -24,44 +24,57 @@ def ours():
         sim.run(1e-12, outputs)  # which loads the kernels, and is left out for magnum.np too
         dynamics = timed(lambda: sim.run(until=1e-9, outputs=outputs))
         m = np.loadtxt(file.name, delimiter=",", skiprows=1, usecols=(2, 3, 4))
-    return {"dynamics": dynamics, "set-up": set_up, "m": m.tolist()}
+    return {"dynamics": dynamics, "m": m.tolist()}
 
 
-def neuralmag():
-    """Its whole process solves once. Its dynamics are timed on a second, compiled, solve."""
-    script = HERE / "peers/neuralmag_problem_4.py"
-    once, twice = (job(script, solves, python=peer("neuralmag")) for solves in (1, 2))
-    return twice | {"process": once["process"]}
+def run(code, cell_size):
+    from standard_problem_4 import largest_error
+
+    if code in ("llg_dolfinx", RELEASE):
+        result = child(ours, cell_size, commit=RELEASE * (code == RELEASE))
+    else:
+        result = job(HERE / f"peers/{code}_problem_4.py", cell_size, python=peer(code))
+    return result | {"error": largest_error(1, np.arange(1001.0), np.array(result["m"]))}
 
 
 def main():
     sys.path.insert(0, str(HERE.parent / "demos"))
-    from standard_problem_4 import first_crossing, largest_error
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=3, help="of the runs with an error near 0.02")
+    args = parser.parse_args()
+    codes = [code for code in CELL_SIZES if code == "llg_dolfinx" or peer(code)]
+    rivals = [(RELEASE, 5), *[("neuralmag", 3.125)] * ("neuralmag" in codes)]
+    for code in ("llg_dolfinx", RELEASE):  # fills the caches of compiled code
+        run(code, 12.5)
 
-    codes = {"llg_dolfinx": lambda: child(ours)}
-    if peer("magnumnp"):
-        codes["magnumnp"] = lambda: job(
-            HERE / "peers/magnumnp_problem_4.py", python=peer("magnumnp")
-        )
-    if peer("neuralmag"):
-        codes["neuralmag"] = neuralmag
-    rounds = [{name: run() for name, run in codes.items()} for _ in range(ROUNDS + 1)][1:]
+    results = {key: [] for key in [("llg_dolfinx", 5), *rivals]}
+    for _ in range(args.rounds):
+        for key, runs in results.items():
+            runs.append(run(*key))
+    for key in ((code, size) for code in codes for size in CELL_SIZES[code]):
+        results[key] = results.get(key) or [run(*key)]
 
-    def seconds(name, part):
-        return np.array([results[name][part] for results in rounds])
+    def each(key, name):
+        return np.array([result[name] for result in results[key]])
 
-    figures = {"llg_dolfinx, stray field set-up, s": seconds("llg_dolfinx", "set-up")}
-    for name in codes:
-        t, m = np.arange(1001.0), np.array(rounds[0][name]["m"])
-        figures[f"{name}, first <mx> = 0, ps"] = first_crossing(t, m)
-        figures[f"{name}, largest error in <m>"] = largest_error(1, t, m)
-        for part in ("dynamics", "process"):
-            figures[f"{name}, {part}, s"] = seconds(name, part)
-            if name != "llg_dolfinx":
-                figures[f"{name} over ours, {part}"] = seconds(name, part) / seconds(
-                    "llg_dolfinx", part
-                )
-    publish("problem_4", figures)
+    figures = {}
+    for key in results:
+        name = "{} at {} nm".format(*key)
+        figures[f"{name}, error"] = each(key, "error")[0]
+        figures[f"{name}, dynamics, s"] = each(key, "dynamics")
+        if key in rivals:
+            for part in ("dynamics", "process"):
+                ratios = each(("llg_dolfinx", 5), part) / each(key, "dynamics")
+                figures[f"our {part} at 5 nm over the dynamics of {name}"] = ratios
+    publish("problem_4", figures | {"our process at 5 nm, s": each(("llg_dolfinx", 5), "process")})
+    curves = {
+        code: [
+            (np.median(each((code, h), "dynamics")), each((code, h), "error")[0])
+            for h in CELL_SIZES[code]
+        ]
+        for code in codes
+    }
+    error_against_time("problem_4", curves, "Problem 4: the largest error in the mean of m")
 
 
 if __name__ == "__main__":

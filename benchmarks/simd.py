@@ -8,10 +8,11 @@ import llg_dolfinx as llg
 from llg_dolfinx.fem import cholesky
 from llg_dolfinx.fem.operator import without_diagonal
 from llg_dolfinx.kernels.jit import compiled, inlined
+from llg_dolfinx.kernels.simd import store
 from llg_dolfinx.kernels.vec3 import add_scaled, dot, get, normalised, put, scaled
-from llg_dolfinx.solvers.linear import preconditioner, tangent
+from llg_dolfinx.solvers.linear import gmres, preconditioner
 from llg_dolfinx.solvers.updates import _velocity, explicit_step
-from llg_dolfinx.terms.demag import far_field, hypersingular
+from llg_dolfinx.terms.demag import far_field
 from llg_dolfinx.terms.demag.hmatrix import storage
 
 U = np.uint64
@@ -97,25 +98,26 @@ def plain_load(array, start):
 
 
 def multipoles():
-    """In plain Numba the records of four triangles are still interleaved, but read one by one."""
-    plain_integrals = rebuilt(far_field.four_integrals, inlined, load=plain_load)
+    """In plain Numba the records of eight triangles are still interleaved, but read one by one."""
+    plain_integrals = rebuilt(far_field.eight_integrals, inlined, load_eight=plain_load)
 
     @inlined
-    def plain(record, fours, out, margins):
-        for first in range(0, len(out), 4):
-            for lane in range(4):
-                out[first + lane], margins[first + lane] = plain_integrals(
-                    record, fours[lane:], first
-                )
+    def simd(record, eights, out, margins):
+        for first in range(0, len(out), 8):
+            values, beyond_reach = far_field.eight_integrals(record, eights, first)
+            store(out, first, values)
+            store(margins, first, beyond_reach)
+
+    @inlined
+    def plain(record, eights, out, margins):
+        for first in range(0, len(out), 8):
+            for i in range(8):
+                out[first + i], margins[first + i] = plain_integrals(record, eights[i:], first)
 
     corners = np.random.default_rng(0).random((2001, 3, 3)) + 9 * np.arange(2001)[:, None, None]
     records = far_field.records(corners, np.ones(2001), np.zeros(2001))
-    fours, out = far_field.in_fours(records[1:]), np.empty((2, 2000))
-    others = np.arange(1, 2001), np.empty((0, 14)), 1e-6, np.empty((0, 2))
-    return (
-        lambda: hypersingular._integrals_from(0, records[0], fours, *others, *out),
-        lambda: plain(records[0], fours, *out),
-    )
+    arguments = records[0], far_field.in_eights(records[1:]), *np.empty((2, 2000))
+    return lambda: simd(*arguments), lambda: plain(*arguments)
 
 
 def unsigned(matrix, dtype=float):
@@ -138,9 +140,11 @@ def contenders(mesh):
     chebyshev = singles[0], np.float32(1e-9), singles[1], *np.float32([0.1, 0.5]), *singles[2:]
     in_single, off_diagonal = unsigned(neighbours, np.float32), unsigned(neighbours)
     pairs = [each.view(float) for each in (z[0], z[0], z[0], z[1])]
+    terms = gmres.Terms(1.0, m, m, *pairs[:2])
     factors = stray.potential.solver._factors
     x = np.zeros(len(factors._inverse_blocks) // 4)
     blocks = stray.potential.matrix
+    vectors = blocks._x.ravel(), blocks._y.ravel()
     plain_blocks = rebuilt(storage._multiply, inlined, _sweep=plain_sweep)
 
     def triangular():
@@ -161,13 +165,13 @@ def contenders(mesh):
             lambda: plain_chebyshev(in_single, *chebyshev),
         ),
         "tangent-plane product": (
-            lambda: tangent._product(equation.operator.packed, 1.0, m, m, m, *pairs),
+            lambda: gmres.product(equation.operator.packed, terms, m, *pairs[2:]),
             lambda: plain_tangent(whole, 1.0, m, m, m, z[0], z[0], z[0], z[1]),
         ),
         "triangular solves": (triangular, lambda: plain_triangular(*factors._panels, x)),
         "hierarchical matrix": (
-            lambda: blocks._single.multiply(blocks._x, blocks._y),
-            lambda: [plain_blocks(*each, blocks._x, blocks._y) for each in blocks._single._chunks],
+            lambda: blocks._single.multiply(*vectors),
+            lambda: [plain_blocks(*each, *vectors) for each in blocks._single._chunks],
         ),
         "multipoles": multipoles(),
     }

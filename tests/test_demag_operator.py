@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 import llg_dolfinx as llg
 from llg_dolfinx.common.parallel import global_rows
-from llg_dolfinx.terms.demag import potential
+from llg_dolfinx.terms.demag import neumann
 
 MS = 8e5
 
@@ -176,7 +176,7 @@ def test_the_field_stays_below_ms_beside_very_thin_cells():
 @pytest.mark.parametrize("cells", [1, 6])
 def test_multigrid_agrees_with_factorisation_whatever_came_before(monkeypatch, cells):
     factorised = simulation(grid(3, cells, unit=1e-8), tol=1e-8)
-    monkeypatch.setattr(potential, "_FACTORISATION_BUDGET", 0)
+    monkeypatch.setattr(neumann, "_FACTORISATION_BUDGET", 0)
     iterated = simulation(grid(3, cells, unit=1e-8), tol=1e-8)
     (field,) = iterated._system.model.equation().lagged
     assert np.isnan(field.compute(iterated._system.state.m * np.nan)).all()

@@ -157,10 +157,14 @@ def test_a_stored_stepper_keeps_its_history(stored):
     sim = stored_simulation()
     llg.Checkpoint(stored / "checkpoint.npz").restore(sim)
     with np.load(stored / "checkpoint.npz") as archive:
-        saved, velocities = json.loads(archive["record"].tobytes()), archive["node/velocity"]
+        saved = json.loads(archive["record"].tobytes())
+        ids, velocities = (
+            np.concatenate([archive[f"{part}node/{name}"] for part in saved.get("parts", [""])])
+            for name in ("ids", "velocity")
+        )
     record, arrays = sim._system.integrator.control().save()
     assert record == {key: saved["stepper"][key] for key in ("dt", "times")}
-    np.testing.assert_array_equal(nodal(sim, arrays["velocity"])[1], velocities)
+    np.testing.assert_array_equal(nodal(sim, arrays["velocity"])[1], velocities[ids.argsort()])
 
 
 def test_conda_and_the_manual_list_the_projects_dependencies():

@@ -151,13 +151,13 @@ def test_a_damaged_checkpoint_is_refused(damage, folder, monkeypatch):
 
 
 def test_a_full_disk_stops_the_run_and_leaves_the_last_checkpoint(folder, monkeypatch):
-    def half_written(file, stored):
-        file.write(b"PK")
+    def full(descriptor):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     sim, stored = simulation(), llg.Checkpoint(folder / "state.npz", every=1e-12)
     sim.run(1e-12, [stored])
-    monkeypatch.setattr(checkpoint, "write", half_written)
+    if WORLD.rank == WORLD.size - 1:
+        monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(OSError, match=r"No space left.*state\.npz"):
         sim.run(1e-12, [stored])
     assert stored.restore(other := simulation())

@@ -1,12 +1,14 @@
 """Standard problem 4 in magnum.np, with its default solver and tolerances."""
 
 import json
+import sys
 import time
 
 import magnumnp as mnp
 
 mnp.set_log_level(100)
-state = mnp.State(mnp.Mesh((100, 25, 1), (5e-9, 5e-9, 3e-9)))
+h = float(sys.argv[1])
+state = mnp.State(mnp.Mesh((round(500 / h), round(125 / h), 1), (h * 1e-9, h * 1e-9, 3e-9)))
 state.material = {"Ms": 8e5, "A": 1.3e-11, "alpha": 0.02}
 state.m = state.Constant([1, 0.25, 0.1])
 mnp.normalize(state.m)

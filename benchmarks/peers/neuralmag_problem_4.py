@@ -15,7 +15,9 @@ jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 nm.config.dtype = "float64"
 nm.set_log_level(100)
 
-state = nm.State(nm.Mesh([100, 25], [5e-9, 5e-9, 3e-9], [0.0, 0.0, 0.0]))
+h = float(sys.argv[1])
+counts = [round(500 / h), round(125 / h)]
+state = nm.State(nm.Mesh(counts, [h * 1e-9, h * 1e-9, 3e-9], [0.0, 0.0, 0.0]))
 state.material.Ms, state.material.A, state.material.alpha = 8e5, 1.3e-11, 0.02
 state.m = nm.VectorFunction(state).fill(
     [part / math.hypot(1, 0.25, 0.1) for part in (1, 0.25, 0.1)]
@@ -33,9 +35,9 @@ solver.reset()
 
 # One call for all outputs is ten times faster than a call for each. The first call compiles.
 times = jax.numpy.linspace(0, 1e-9, 1001)
-for _ in range(int(sys.argv[1])):
+for end in (1e-3, 1):
     start = time.perf_counter()
-    states = np.asarray(solver.solve(times).ys)
+    states = np.asarray(solver.solve(end * times).ys)
     dynamics = time.perf_counter() - start
-weights = np.outer(*(np.r_[0.5, np.ones(cells - 1), 0.5] / cells for cells in (100, 25)))
+weights = np.outer(*(np.r_[0.5, np.ones(cells - 1), 0.5] / cells for cells in counts))
 print(json.dumps({"dynamics": dynamics, "m": np.einsum("xy,txya->ta", weights, states).tolist()}))

@@ -173,13 +173,13 @@ class Job:
             raise InputError(
                 f"{nearest} is not a folder that can be written; give another --output"
             )
-        if resume and (stored := self._checkpoint._read()):
-            if "case" not in stored.record["notes"]:
+        if resume and (stored := self._checkpoint._record()):
+            if "case" not in stored["notes"]:
                 raise InputError(f"{self._checkpoint.path} was written by a script; give it as m0")
-            started = stored.record["stage"]
+            started = stored["stage"]
             then, now = (
                 case | {"stage": case["stage"][:started]}
-                for case in (stored.record["notes"]["case"], self._case.content)
+                for case in (stored["notes"]["case"], self._case.content)
             )
             if changes := list(_changes(then, now)):
                 raise InputError(
@@ -190,7 +190,7 @@ class Job:
                 if step.save and (path := self._folder / step.save).exists() and not force:
                     raise InputError(f"{path} exists; save under another name, or add --force")
             first_rows(self._folder / "table.csv", 0)
-            return stored.record
+            return stored
         if (found := self._existing()) and not force:
             remedy = "there is no checkpoint to resume from" if resume else "carry on with --resume"
             raise InputError(

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import cached_property
 
 import dolfinx
@@ -153,7 +152,7 @@ class Body:
         u, v = ufl.TrialFunction(self.scalars), ufl.TestFunction(self.scalars)
         return assemble_matrix(self.nodes, ufl.dot(ufl.grad(u), ufl.grad(v)) * self.dx)
 
-    def piece(self, values: dict[str, Floats]) -> MeshData:
+    def piece(self, values: dict[str, Floats], **on_cells: Floats) -> MeshData:
         """This rank's own cells, with named vectors from the local nodes at their corners."""
         owned = slice(self.owned_cells)
         vertices = (self.spaces.joined or self.spaces).scalars.dofmap.list[owned].astype(np.int64)
@@ -168,13 +167,13 @@ class Body:
             cells.reshape(-1, self.dim + 1),
             regions=self.regions[owned],
             point_data={name: array[nodes] for name, array in values.items()},
+            cell_data={name: array[owned] for name, array in on_cells.items()},
             unit=self.mesh.unit,
         )
 
     def gather(self, values: dict[str, Floats], **on_cells: Floats) -> MeshData | None:
         """The whole body, on rank 0."""
-        own = {name: array[: self.owned_cells] for name, array in on_cells.items()}
-        pieces = gather(self.comm, replace(self.piece(values), cell_data=own))
+        pieces = gather(self.comm, self.piece(values, **on_cells))
         return MeshData.joined(pieces).welded() if pieces else None
 
     def function(self, name: str, values: Floats) -> dolfinx.fem.Function:

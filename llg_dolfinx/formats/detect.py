@@ -1,6 +1,7 @@
 """Reading a file of any known format. Its content decides which, never its suffix."""
 
 import errno
+import io
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -54,7 +55,7 @@ def _read_hdf5(source: Source) -> MeshData:
 _BY_OPENING: list[tuple[bytes, Reader]] = [
     (rb"\A" + hdf5.SIGNATURE, _read_hdf5),
     (rb"\ACDF[\x01\x02]", exodus.read),
-    (rb"\APK\x03\x04", lambda source: checkpoint.read(source).mesh),
+    (rb"\APK\x03\x04", lambda source: checkpoint.Stored(io.BytesIO(source.content)).mesh()),
     (rb"\A#dump002", dump.read),
     (rb"(?i)\A(\s*##[^\r\n]*[\r\n])*\s*#\s*OOMMF", ovf.read),
     (rb"(?m)^\s*\$MeshFormat", msh.read),
@@ -97,9 +98,15 @@ def read_frame(parts: Sequence[Path]) -> MeshData | GridData:
 
 @contextmanager
 def reading(path: str | os.PathLike[str]) -> Iterator[Source]:
+    with explained(path):
+        yield Source(Path(path))
+
+
+@contextmanager
+def explained(path: str | os.PathLike[str]) -> Iterator[None]:
     """Whatever goes wrong with a file becomes one error that names it."""
     try:
-        yield Source(Path(path))
+        yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (ImportError, MemoryError):

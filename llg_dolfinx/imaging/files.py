@@ -1,6 +1,7 @@
 """Images of a results folder or a state file, for the command line."""
 
 import inspect
+import io
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,9 +16,9 @@ from ..common.constants import MU0
 from ..common.errors import InputError
 from ..common.parallel import on_root
 from ..common.simplices import cell_volumes
-from ..formats import checkpoint
+from ..formats.checkpoint import Stored
 from ..formats.data import STATE, GridData, MeshData
-from ..formats.detect import read_file, reading
+from ..formats.detect import explained, read_file, reading
 from ..formats.scattered import METRES
 from ..mesh.core import bounds
 from ..simulation.specimen import of_data, of_grid
@@ -53,9 +54,9 @@ def _read(
     path: Path, Ms: float | None, unit: float | None, thickness: float | None
 ) -> tuple[MeshData, float, Floats]:
     with reading(path) as source:
-        stored = checkpoint.read(source) if source.content.startswith(b"PK") else None
-    data, record = (stored.mesh, stored.record) if stored else (read_file(path), {})
-    with reading(path):
+        record = Stored(io.BytesIO(source.content)).record if source.content[:2] == b"PK" else {}
+    data = read_file(path)
+    with explained(path):
         if isinstance(data, GridData):
             data, unit = _as_mesh(data.chosen(None, (3,), STATE), unit), None
         vectors, on_cells = data.chosen(None, (3,), STATE)

@@ -12,6 +12,7 @@ import ufl
 
 from ..common import checks
 from ..common.arrays import Flags, Floats, Integers
+from ..common.directory import Directory
 from ..common.errors import InputError
 from ..common.notebook import html_table
 from ..common.parallel import (
@@ -23,7 +24,6 @@ from ..common.parallel import (
     lasting,
     on_root,
     require_company,
-    scatter,
     together,
     warn,
 )
@@ -317,26 +317,26 @@ def wrapped(
 
 def from_data(comm: Comm, data: MeshData | None, unit: float, periodic: str) -> Mesh:
     """Spread rank 0's mesh over the ranks."""
-    dim, names, ids = comm.bcast(
-        data and (data.cells.shape[1] - 1, data.names, np.unique(data.regions))
-    )
+    dim, names = comm.bcast(data and (data.cells.shape[1] - 1, data.names))
     if data is None:
         data = MeshData(np.empty((0, 3)), np.empty((0, dim + 1), np.int64), np.empty(0, np.int32))
-    with together(comm):
-        if len(data.cells):
-            _refuse_curved_surface(dim, np.ptp(data.points, axis=0))
+    return from_slices(comm, replace(data, names=names), unit, periodic)
+
+
+def from_slices(comm: Comm, own: MeshData, unit: float, periodic: str) -> Mesh:
+    """From each rank's run of the points and of the cells. Points are numbered over all ranks."""
+    dim = own.cells.shape[1] - 1
+    _refuse_curved_surface(dim, np.ptp(bounds(comm, own.points), axis=0))
     shape = "triangle" if dim == 2 else "tetrahedron"
     element = ufl.Mesh(basix.ufl.element("Lagrange", shape, 1, shape=(dim,)))
-    points = np.ascontiguousarray(data.points[:, :dim], dtype=np.float64)
-    domain = dolfinx.mesh.create_mesh(comm, data.cells.astype(np.int64), element, points)
+    points = np.ascontiguousarray(own.points[:, :dim], dtype=np.float64)
+    domain = dolfinx.mesh.create_mesh(comm, own.cells.astype(np.int64), element, points)
 
-    original = domain.topology.original_cell_index
-    regions = np.full(len(original), ids[0])
-    if len(ids) > 1:
-        regions = scatter(comm, [data.regions[cells] for cells in gather(comm, original)])
+    places = (comm.exscan(len(own.cells)) or 0) + np.arange(len(own.cells))
+    regions = Directory(comm, places, own.regions)(domain.topology.original_cell_index)
     cells = np.arange(len(regions), dtype=np.int32)
     tags = dolfinx.mesh.meshtags(domain, dim, cells, regions.astype(np.int32))
-    return wrapped(domain, tags, unit, periodic, names)
+    return wrapped(domain, tags, unit, periodic, own.names)
 
 
 def to_data(mesh: Mesh) -> MeshData | None:

@@ -2,17 +2,20 @@
 
 import os
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
 
 from ..common import checks
 from ..common.errors import InputError
-from ..common.parallel import Comm, on_root, warn
+from ..common.parallel import Comm, on_root, require_company, warn
 from ..formats.data import MeshData
 from .contact import merged
-from .core import Mesh, from_data, warned_of_contact
+from .core import Mesh, from_data, from_slices, warned_of_contact
 from .size import MAX_CELLS
+
+_XDMF = ".xdmf", ".xmf"
 
 
 def read(
@@ -38,7 +41,8 @@ def read(
         merge: Make nodes that coincide one, which couples volumes that were meshed apart.
         cell_size: For a geometry, the length of the cells' edges, in the file's unit.
         max_cells: A geometry that would give more is refused before it is meshed.
-        comm: The ranks that share the mesh. Rank 0 reads it.
+        comm: The ranks that share the mesh. Each reads a slice of an XDMF mesh in HDF5; rank 0
+            reads any other file.
 
     Raises:
         InputError: If the file is missing, damaged or of an unknown format.
@@ -61,10 +65,18 @@ def read(
             data = replace(data, point_data={}).welded() if _has_twins(data) else data
         return merged(data) if merge else data
 
-    data = on_root(comm, load)
-    for note in comm.bcast(data and data.notes):
+    require_company(comm)
+    own = None
+    if comm.size > 1 and cell_size is None and not merge and Path(path).suffix.lower() in _XDMF:
+        from ..formats.xdmf_slices import read_slices
+
+        own = read_slices(comm, Path(path).expanduser())
+    data = None if own else on_root(comm, load)
+    for note in comm.bcast(data and data.notes) or ():
         warn(comm, f"{path}: {note}")
     try:
+        if own:
+            return warned_of_contact(from_slices(comm, MeshData(*own[:3]), unit, periodic))
         return warned_of_contact(from_data(comm, data, unit, periodic))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

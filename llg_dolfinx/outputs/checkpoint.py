@@ -1,22 +1,23 @@
 """Everything that a simulation needs to carry on, on any number of ranks."""
 
+import io
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..common.errors import InputError
-from ..common.parallel import gather, on_root, scatter, together, warn
-from ..fem.nodes import Nodes
+from ..common.parallel import global_max, on_root, together, warn
+from ..formats import archive
 from ..formats import checkpoint as layout
-from ..formats.atomic import replacing
 from ..formats.data import MeshData
-from ..formats.detect import reading
-from ..mesh.core import finer, to_data
+from ..formats.detect import explained
+from ..formats.source import Source
+from ..mesh.core import bounds, finer, to_data
 from ..simulation.fingerprint import AS_IT_WAS, is_same_mesh, mesh_figures, require_same_mesh
 from ..simulation.model import Model
 from ..simulation.schedule import FileOutput
@@ -56,13 +57,17 @@ class Checkpoint(FileOutput):
         """Write a checkpoint of a simulation now. Collective."""
         system = sim._system
         record, nodal = system.save(self._folder)
-        body = system.model.nodal.body
-        mesh = body.gather({"m": system.state.m}, Ms=system.model.nodal.Ms)
-        labels = {"ids": body.nodes.ids, "x": body.nodes.x[: body.nodes.owned]}
-        parts = gather(body.comm, labels | nodal)
+        body, comm = system.model.nodal.body, system.comm
         record |= {"notes": self._notes, "thickness": body.thickness, "periods": body.mesh.periods}
         refined = to_data(body.mesh) if system.unrefined else None
-        on_root(body.comm, lambda: self._store(record, mesh, refined, parts, system.bookmarks))
+        with together(comm):
+            piece = body.piece({"m": system.state.m}, Ms=system.model.nodal.Ms)
+            labels = {"ids": body.nodes.ids, "x": body.nodes.x[: body.nodes.owned]}
+            arrays = layout.part(comm.rank, piece, labels | nodal)
+            if comm.rank == 0:
+                arrays |= layout.heading(record, comm.size, refined)
+                _flush(system.bookmarks)
+        archive.write(comm, self.path, arrays)
 
     def restore(self, sim: Simulation) -> bool:
         """Put a simulation back as it was when the file was written. Collective.
@@ -79,12 +84,21 @@ class Checkpoint(FileOutput):
         system = sim._system
         system.require_idle("restoring")
         system.adopt_edits()
-        stored = on_root(system.comm, self._read)
-        if (record := system.comm.bcast(stored and stored.record)) is None:
+        comm = system.comm
+        if (record := comm.bcast(on_root(comm, self._record))) is None:
             return False
+        with together(comm), self._opened() as stored:
+            stored.check(comm.rank, comm.size)
+            refined = stored.refined() if comm.rank == 0 else None
         try:
-            model = _model_for(system, record, stored.refined if stored else None)
-            system.load(model, record, _dealt_out(model.nodal.body.nodes, stored), self._folder)
+            model = _model_for(system, record, refined)
+            nodes = model.nodal.body.nodes
+            with together(comm), self._opened() as stored:
+                nodal = stored.rows(nodes.ids)
+            moved = abs(nodal["x"] - nodes.x[: nodes.owned])
+            if global_max(comm, moved) > 1e-9 * np.ptp(bounds(comm, nodes.x)):
+                raise InputError(f"the mesh differs: its nodes have moved; {AS_IT_WAS}")
+            system.load(model, record, nodal, self._folder)
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
         for path, bookmark in system.bookmarks.items():
@@ -97,34 +111,31 @@ class Checkpoint(FileOutput):
                 )
         return True
 
-    def _read(self) -> layout.Stored | None:
+    def _record(self) -> dict[str, Any] | None:
         if not self.path.exists():
             return None
-        with reading(self.path) as source:
-            if not source.content.startswith(b"PK"):
+        with self._opened() as stored:
+            return stored.record
+
+    @contextmanager
+    def _opened(self) -> Iterator[layout.Stored]:
+        with explained(self.path), self.path.open("rb") as file:
+            is_plain = file.read(2) == b"PK"
+            file.seek(0)
+            if not is_plain and not (content := Source(self.path).content).startswith(b"PK"):
                 raise InputError("it is damaged, or is no checkpoint")
-            return layout.read(source)
+            yield layout.Stored(file if is_plain else io.BytesIO(content))
 
     @property
     def _folder(self) -> Path:
         return self.path.resolve().parent
 
-    def _store(
-        self,
-        record: dict[str, Any],
-        mesh: MeshData | None,
-        refined: MeshData | None,
-        parts: list[dict[str, NDArray[Any]]],
-        outputs: Iterable[Path],
-    ) -> None:
-        assert mesh is not None
-        order = np.argsort(np.concatenate([part["ids"] for part in parts]))
-        nodal = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
-        for path in filter(os.path.isfile, outputs):  # their rows must be on disk before it is
-            with open(path, "ab") as file:
-                os.fsync(file.fileno())
-        with replacing(self.path) as file:
-            layout.write(file, layout.Stored(record, mesh, nodal, refined))
+
+def _flush(outputs: Iterable[Path]) -> None:
+    """Their rows must be on disk before a checkpoint that counts them is."""
+    for path in filter(os.path.isfile, outputs):
+        with open(path, "ab") as file:
+            os.fsync(file.fileno())
 
 
 def _model_for(system: System, record: dict[str, Any], refined: MeshData | None) -> Model:
@@ -134,17 +145,3 @@ def _model_for(system: System, record: dict[str, Any], refined: MeshData | None)
     mesh, figures = system.first_mesh()
     require_same_mesh(figures, record.get("refined_from", record))
     return system.model.on(finer(mesh, refined) if "refined_from" in record else mesh, record["t"])
-
-
-def _dealt_out(nodes: Nodes, stored: layout.Stored | None) -> dict[str, NDArray[Any]]:
-    """Each rank's own rows of the stored nodal arrays."""
-    wanted, parts = gather(nodes.comm, (nodes.ids, nodes.x[: nodes.owned])), []
-    with together(nodes.comm):
-        if stored is not None:
-            arrays = stored.nodal
-            for ids, x in wanted:
-                rows = np.searchsorted(arrays["ids"], ids).clip(max=len(arrays["ids"]) - 1)
-                if not np.allclose(arrays["x"][rows], x, rtol=0, atol=1e-9 * np.ptp(arrays["x"])):
-                    raise InputError(f"the mesh differs: its nodes have moved; {AS_IT_WAS}")
-                parts.append({name: values[rows] for name, values in arrays.items()})
-    return scatter(nodes.comm, parts)

@@ -27,36 +27,56 @@ _MIXERS = np.random.default_rng(0).integers(2**62, size=9) * 2 + 1  # for hashes
 
 
 class Hypersingular:
-    """A `Kernel` on the surface's vertices. tol is about the relative error of each integral."""
+    """W on the surface's vertices. tol is about the relative error of each integral."""
 
     def __init__(self, surface: Surface, tol: float, shifts: Floats) -> None:
-        self._tol, self.shifts = tol, shifts
-        corners = surface.x[surface.triangles]
-        centres = corners.mean(axis=1)
-        radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
+        self.surface, self.tol, self.shifts = surface, tol, shifts
         # The expansion's error. A round number would leave the choice to rounding on a grid.
-        reaches = max(0.3013 / tol**0.2, 1.5013) * radii
-        self._records = far_field.records(corners, surface.areas, reaches)
-        grain = max(_GRAIN * radii.min(), 1e-15 * abs(corners).max())
-        sides = np.rint((corners[:, 1:] - corners[:, :1]).reshape(-1, 6) / grain).astype(np.int64)
-        kinds, scales = (sides @ _MIXERS[:6]) >> 11, np.full(len(radii), 1 / grain)
-        shapes = corners.reshape(-1, 9), surface.normals, surface.areas, radii, kinds, scales
-        self._shapes = np.column_stack(shapes)
-        # Each node's fan: the triangles around it, and its hat function's current in each.
-        by_node = np.argsort(surface.triangles.ravel(), stable=True)
-        self._starts = np.cumsum([0, *np.bincount(surface.triangles.ravel())])
-        self._fans = by_node // 3
-        self._currents = surface.currents().reshape(-1, 3)[by_node] / math.sqrt(4 * math.pi)
+        self.reach = max(0.3013 / tol**0.2, 1.5013)  # over a triangle's radius
+        low, high, radii = np.full_like(surface.x, np.inf), np.full_like(surface.x, -np.inf), []
+        reaches = np.zeros(len(surface.x))
+        for batch in surface.batches():
+            triangles = surface.triangles[batch]
+            centres, own = _centres_and_radii(surface.x[triangles])
+            np.minimum.at(low, triangles, centres[:, None])
+            np.maximum.at(high, triangles, centres[:, None])
+            np.maximum.at(reaches, triangles, self.reach * own[:, None])
+            radii.append(own)
+        self.supports, every = Supports(low, high, reaches), np.concatenate(radii)
+        self.rounding = 1e-16 * float(np.median(every))
+        self.grain = max(_GRAIN * every.min(), 1e-15 * abs(surface.x).max())
 
-        around, starts = centres[self._fans], self._starts[:-1]
-        self.supports = Supports(
-            np.minimum.reduceat(around, starts),
-            np.maximum.reduceat(around, starts),
-            np.maximum.reduceat(reaches[self._fans], starts),
+    def part(self, vertices: Integers) -> "Part":
+        return Part(self, vertices)
+
+
+def _centres_and_radii(corners: Floats) -> tuple[Floats, Floats]:
+    centres = corners.mean(axis=1)
+    return centres, np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
+
+
+class Part:
+    """A `Kernel` on some vertices, which it numbers from 0. It holds the triangles around those."""
+
+    def __init__(self, whole: Hypersingular, vertices: Integers) -> None:
+        surface, numbers = whole.surface, np.full(len(whole.surface.x), -1, np.int32)
+        self._tol, self._shifts, self.rounding = whole.tol, whole.shifts, whole.rounding
+        numbers[vertices] = np.arange(len(vertices))
+        chosen = np.flatnonzero((numbers[surface.triangles] >= 0).any(axis=1))
+        self._records, self._shapes = np.empty((len(chosen), RECORD)), np.empty((len(chosen), 16))
+        for batch in surface.batches():
+            self._records[batch], self._shapes[batch] = _tables(whole, chosen[batch])
+
+        # Each node's fan: the triangles around it, and its hat function's current in each.
+        corners = numbers[surface.triangles[chosen]].ravel()
+        by_node = np.argsort(corners, stable=True)[np.count_nonzero(corners < 0) :]
+        self._starts, self._fans = (
+            np.append(0, np.bincount(corners[by_node]).cumsum()),
+            by_node // 3,
         )
-        self.rounding = 1e-16 * float(np.median(radii))
-        self._work, self._largest_fan = np.empty(0), int(np.diff(self._starts).max())
-        self._places = np.full(len(corners), -1)  # of each triangle's integrals in the work
+        self._currents = surface.currents(chosen).reshape(-1, 3)[by_node] / math.sqrt(4 * math.pi)
+        self._work, self._largest_fan = np.empty(0), int(np.diff(self._starts).max(initial=0))
+        self._places = np.full(len(chosen), -1)  # of each triangle's integrals in the work
         self._memory = np.full((_REMEMBERED, 2), np.inf)  # a pair's hash, and its integral
 
     def columns(self, indices: Integers) -> Entries:
@@ -71,7 +91,7 @@ class Hypersingular:
             if len(self._work) < (room := RECORD + len(used) * (3 + self._largest_fan * len(rows))):
                 self._work = np.empty(room)
             block = np.empty((len(rows), len(indices)))
-            moves = images, self.shifts.ravel()
+            moves = images, self._shifts.ravel()
             _fill(
                 rows,
                 *whole,
@@ -91,6 +111,17 @@ class Hypersingular:
         counts = self._starts[nodes + 1] - self._starts[nodes]
         starts = np.concatenate([[0], counts.cumsum()])
         return starts, np.arange(starts[-1]) + np.repeat(self._starts[nodes] - starts[:-1], counts)
+
+
+def _tables(whole: Hypersingular, chosen: Integers) -> tuple[Floats, Floats]:
+    """The triangles' rows for far integrals, and for close ones. A kind is a hash of a shape."""
+    surface = whole.surface
+    corners, areas = surface.x[surface.triangles[chosen]], surface.areas[chosen]
+    radii, normals = _centres_and_radii(corners)[1], surface.sides(chosen) / areas[:, None]
+    sides = np.rint((corners[:, 1:] - corners[:, :1]).reshape(-1, 6) / whole.grain).astype(np.int64)
+    kinds, scales = (sides @ _MIXERS[:6]) >> 11, np.full(len(radii), 1 / whole.grain)
+    shapes = np.column_stack([corners.reshape(-1, 9), normals, areas, radii, kinds, scales])
+    return far_field.records(corners, areas, whole.reach * radii), shapes
 
 
 @compiled

@@ -39,7 +39,8 @@ class Lattice:
         low, high = points.min(axis=0), points.max(axis=0)
         self._centre, sizes = (low + high) / 2, high - low
         self._halves = np.maximum(sizes, 1e-9 * sizes.max()) / 2
-        self._widest = float(np.ptp(surface.x[surface.triangles], axis=1).max())
+        corners = (surface.x[surface.triangles[batch]] for batch in surface.batches())
+        self._widest = max(float(np.ptp(each, axis=1).max()) for each in corners)
         # Nearer images would take too many polynomials, or too many points on each triangle.
         least = max(0.6 * np.median(sizes), sizes.max() / 8, 3 * self._widest)
         periods = np.where(self._periods, self._periods, np.inf)

@@ -14,7 +14,7 @@ from functools import partial
 
 import numpy as np
 
-from ...common.arrays import Floats
+from ...common.arrays import Floats, Integers
 from ...common.parallel import global_sum
 from ...common.progress import Progress
 from ...fem.body import Body
@@ -74,7 +74,8 @@ class Potential:
         self._rtol = min(_SOLVER_SHARE * tol, _LOOSEST_SOLVE)
         neumann = neumann_of(body)
         surface, self.solver, self.by_body = neumann.surface, neumann.solver, neumann.by_body
-        self.surface, self._charges = surface, np.zeros(body.nodes.owned)
+        self.surface = surface
+        self._charges: Floats = np.zeros(body.nodes.owned)
         if len(surface.x):  # a solid that fills all space has none
             self.matrix = self.compressed(body)[0]
         self._volume = surface.periods.prod()
@@ -107,7 +108,11 @@ class Potential:
         volumes, areas = surface.gathered(body.volumes), surface.vertex_areas()
         widths = np.sqrt(areas)
         allowance = (_PHASED_SHARE if phased else _BLOCK_SHARE) * self._tol * volumes
-        accuracy = Accuracy(self._typical_potentials(body), _ROUGHNESS * widths, allowance)
+
+        def accuracy(vertices: Integers) -> Accuracy:
+            samples = self._typical_potentials(body, vertices)
+            return Accuracy(samples, _ROUGHNESS * widths[vertices], allowance[vertices])
+
         # In flat cells W nearly cancels A, so its errors count for more.
         relative = self._tol * min(np.quantile(2 * volumes / areas / widths, 0.1), 1)
         lattice = Lattice(surface, surface.x, _FAR_SHARE * self._tol)
@@ -120,24 +125,33 @@ class Potential:
             )
         return matrix, lattice
 
-    def _typical_potentials(self, body: Body) -> Floats:
-        """Those of random charges, on the surface, scaled to the size that a unit m gives.
+    def _typical_potentials(self, body: Body, vertices: Integers) -> Floats:
+        """Those of random charges, at some vertices, scaled to the size that a unit m gives.
 
         They are large and smooth, and differ across a slit or a gap as real ones do.
         """
         surface, by_body = self.surface, self.by_body
-        shares, currents = body.volumes / by_body(body.volumes), surface.currents()
-        sheets = surface.sheets[surface.triangles[:, 0]]
-        samples, squares = [], np.zeros(sheets.max() + 1)
+        shares, sheets = (
+            body.volumes / by_body(body.volumes),
+            surface.sheets[surface.triangles[:, 0]],
+        )
+        own = slice(body.comm.rank, None, body.comm.size)  # of the triangles
+        triangles, currents, areas = (
+            surface.triangles[own],
+            surface.currents(own),
+            surface.areas[own],
+        )
+        samples, squares = np.empty((len(vertices), _SAMPLES)), np.zeros(sheets.max() + 1)
         for draw in range(_SAMPLES):
             charges = np.sqrt(body.volumes) * normal_vectors(body.nodes.ids, 4, draw)[:, 0]
             u = self.solver.solve(charges - shares * by_body(charges), rtol=1e-3)
-            samples.append(surface.less_means(surface.gathered(u)))
-            slopes = np.einsum("tc,tca->ta", samples[-1][surface.triangles], currents)
-            squares += np.bincount(sheets, surface.areas * np.vecdot(slopes, slopes)) / _SAMPLES
+            u = surface.less_means(surface.gathered(u))
+            samples[:, draw], slopes = u[vertices], np.einsum("tc,tca->ta", u[triangles], currents)
+            squares += np.bincount(sheets[own], areas * np.vecdot(slopes, slopes), len(squares))
+        squares = global_sum(body.comm, squares) / _SAMPLES
         slopes = np.sqrt(squares / np.bincount(sheets, surface.areas))
         # A sheet of one node and its images has no slope.
-        return np.column_stack(samples) / np.where(slopes, slopes, 1)[surface.sheets, None]
+        return samples / np.where(slopes, slopes, 1)[surface.sheets[vertices], None]
 
 
 def expected_bytes(body: Body) -> float:

@@ -1,4 +1,4 @@
-"""The body's whole surface, which every rank holds."""
+"""The body's surface. Every rank holds its vertices and triangles."""
 
 from typing import Any
 
@@ -9,12 +9,13 @@ from scipy.sparse.csgraph import connected_components
 
 from ...common.arrays import Floats, Integers
 from ...common.errors import InputError
-from ...common.parallel import global_rows, global_sum
+from ...common.parallel import global_min, global_rows, global_sum
 from ...common.simplices import position
 from ...fem.body import Body
 from ...fem.faces import outer_faces
 from ...mesh.core import bounds
 
+_BATCH = 20_000
 _DIGITS = np.array([1, 3, 9])  # make one number of three steps, each -1, 0 or 1
 
 
@@ -30,7 +31,7 @@ class Surface:
         periods: The mesh's. A vertex plus a period is exactly its image.
         offsets: By how much each vertex lies beyond its node: zero, or some periods.
         triangles: Their corners, anticlockwise seen from outside.
-        areas, normals: Of the triangles.
+        areas: Of the triangles.
         sheets: For each vertex, which connected part of the surface it is on, from 0.
     """
 
@@ -57,15 +58,16 @@ class Surface:
 
         first = triangles.argmin(axis=1, keepdims=True)
         triangles = np.take_along_axis(triangles, (first + np.arange(3)) % 3, axis=1)
-        self.triangles = triangles[np.lexsort(triangles.T[::-1])]
-        a, b, c = self.x[self.triangles.T]
-        across = np.cross(b - a, c - a)
-        self.areas = np.linalg.norm(across, axis=1) / 2
-        self.normals = across / (2 * self.areas[:, None])
+        self.triangles = triangles[np.lexsort(triangles.T[::-1])].astype(np.int32)
+        del triangles, first
+        self.areas = np.concatenate(
+            [np.linalg.norm(self.sides(each), axis=1) for each in self.batches()]
+        )
         tails, heads = self.triangles.ravel(), np.roll(self.triangles, 1, axis=1).ravel()
         graph = sparse.coo_array((np.ones(len(tails)), (tails, heads)), 2 * (self._count,))
         self.sheets = connected_components(graph, directed=False)[1]
         self._sheet_sizes = np.bincount(self.sheets)
+        del graph
         self._require_closed(keys // 27, tails, heads)
 
     def gathered(self, values: NDArray[Any]) -> NDArray[Any]:
@@ -90,27 +92,40 @@ class Surface:
     def vector_areas(self) -> Floats:
         """The integral of each vertex's hat function times the normal."""
         sums = np.zeros_like(self.x)
-        np.add.at(sums, self.triangles, (self.areas[:, None] * self.normals / 3)[:, None])
+        np.add.at(sums, self.triangles, self.sides()[:, None] / 3)
         return sums
 
-    def currents(self) -> Floats:
+    def batches(self) -> list[slice]:
+        """Of the triangles, so that no rank needs much memory for all of them at once."""
+        return [
+            slice(first, first + _BATCH) for first in range(0, len(self.triangles) or 1, _BATCH)
+        ]
+
+    def sides(self, chosen: Any = slice(None)) -> Floats:
+        """Each triangle's area times its normal."""
+        a, b, c = self.x[self.triangles[chosen].T]
+        return np.cross(b - a, c - a) / 2
+
+    def currents(self, chosen: Any = slice(None)) -> Floats:
         """`n x grad phi` of each corner's hat function, as (triangle, corner, axis)."""
-        corners = self.x[self.triangles]
+        corners = self.x[self.triangles[chosen]]
         opposite = np.roll(corners, -1, axis=1) - np.roll(corners, 1, axis=1)
-        return opposite / (2 * self.areas[:, None, None])
+        return opposite / (2 * self.areas[chosen, None, None])
 
     def _require_closed(self, ids: Integers, tails: Integers, heads: Integers) -> None:
         """Each edge must be passed as often in one direction as in the other, images included."""
         nodes = np.unique(ids, return_inverse=True)[1]
+        mine = (nodes[tails] + nodes[heads]) % self._comm.size == self._comm.rank
+        tails, heads = tails[mine], heads[mine]
         steps = np.sign(self.offsets[heads] - self.offsets[tails]).astype(int) @ _DIGITS
         forth = 27 * (nodes[tails] * len(ids) + nodes[heads]) + steps
         back = 27 * (nodes[heads] * len(ids) + nodes[tails]) - steps
         _, first, edge = np.unique(np.minimum(forth, back), return_index=True, return_inverse=True)
-        if (balance := np.bincount(edge, np.sign(forth - back))).any():
-            where = self.origin + self.x[tails[first[np.flatnonzero(balance)[0]]]]
+        unmatched = tails[first[np.bincount(edge, np.sign(forth - back)) != 0]]
+        if (vertex := global_min(self._comm, unmatched)) < np.inf:
             raise InputError(
-                f"the surface is not closed near {position(where)}: cells overlap or are folded "
-                "there; mesh the body again"
+                f"the surface is not closed near {position(self.origin + self.x[int(vertex)])}: "
+                "cells overlap or are folded there; mesh the body again"
             )
 
 

@@ -1,6 +1,6 @@
 """A dense symmetric matrix whose rows sum to zero, compressed and dealt out to the ranks.
 
-It knows the matrix only through a `Kernel`, and what accuracy means only through an `Accuracy`.
+It knows the matrix only through a `Matrix`, and what accuracy means only through an `Accuracy`.
 The unknowns may have shifted images. The matrix is then the sum over those, each with a phase.
 """
 
@@ -24,16 +24,23 @@ type Entries = Callable[[Integers, Integers], Floats]
 
 # Over a block's tolerance. Both errors are bounded crudely, and are in fact several times smaller.
 _ACA_SLACK, _ROUNDING_SLACK = 5, 3
+_SIDES = 256  # that are kept for the next blocks
 _SAMPLED = 40  # rows and columns of a far block on which its approximation is checked
 
 
 class Kernel(Protocol):
-    supports: Supports
     rounding: float  # of an entry far from the diagonal
-    shifts: Floats  # of image i, from image 0, which is not shifted. Image -i is opposite to it
 
     def columns(self, indices: Integers) -> Entries:
         """A function that gives any rows of these columns, summed over some of their images."""
+
+
+class Matrix(Protocol):
+    supports: Supports
+    shifts: Floats  # of image i, from image 0, which is not shifted. Image -i is opposite to it
+
+    def part(self, unknowns: Integers) -> Kernel:
+        """The entries between those, numbered from 0 in that order."""
 
 
 class HierarchicalMatrix:
@@ -46,8 +53,8 @@ class HierarchicalMatrix:
     def __init__(
         self,
         comm: Comm,
-        kernel: Kernel,
-        accuracy: Accuracy,
+        matrix: Matrix,
+        accuracy_at: Callable[[Integers], Accuracy],
         show: Callable[[float], None],
         *,
         plus: Callable[[], tuple[Floats, Floats]] | None = None,
@@ -56,27 +63,35 @@ class HierarchicalMatrix:
         """Collective.
 
         Args:
+            accuracy_at: Is asked once, on every rank, about the unknowns of that rank's blocks.
             show: Is told the fraction of the work that is done.
             plus: Gives the factors of a symmetric matrix of low rank, which is added.
             phased: Keep the images apart, for `with_phases`. That takes more memory.
         """
-        clusters = Clusters(kernel.supports)
+        clusters = Clusters(matrix.supports)
         self._comm, self._order = comm, clusters.order
         self._single, self._double = Blocks(np.float32), Blocks(np.float64)
         # A phased matrix multiplies a long vector, which holds each image's unknowns in turn.
         self._x, self._y = np.zeros(
-            (2, len(kernel.shifts) if phased else 1, padded(len(self._order)))
+            (2, len(matrix.shifts) if phased else 1, padded(len(self._order)))
         )
         self._stride = phased * self._x.shape[1]
-        side = lru_cache(256)(lambda cluster: _Side(kernel, accuracy, clusters, cluster))
-        blocks, done = _own_share(comm, clusters, clusters.blocks(kernel.shifts, not phased)), 0
+        blocks, done = _own_share(comm, clusters, clusters.blocks(matrix.shifts, not phased)), 0
+        plus = plus if comm.rank == comm.size - 1 else None
+        is_needed = np.full(len(self._order), plus is not None)
+        for cluster in {each for block in blocks for each in block[:2]}:
+            is_needed[clusters.span(cluster)] = True
+        needed, places = self._order[is_needed], is_needed.cumsum() - 1
+        accuracy = accuracy_at(needed)
         with together(comm), threadpool_limits(1):
+            kernel = matrix.part(needed)
+            side = lru_cache(_SIDES)(lambda c: _Side(kernel, accuracy, places, clusters.span(c), c))
             for (a, is_far, images), group in groupby(blocks, key=_strip):
                 rows, columns = side(a), [side(block.columns) for block in group]
                 add = self._add_far if is_far else self._add_near
                 add(kernel, rows, columns, np.array(images))
                 show((done := done + len(columns)) / len(blocks))
-            if plus is not None and comm.rank == comm.size - 1:
+            if plus is not None:
                 left, right = (factor[:, self._order] for factor in plus())
                 self._add_truncated(side(1), side(1), 0, left / 2, right)
             self._single.flush()
@@ -157,11 +172,12 @@ class HierarchicalMatrix:
 class _Side:
     """A cluster, as the rows or the columns of a block."""
 
-    def __init__(self, kernel: Kernel, accuracy: Accuracy, clusters: Clusters, index: int) -> None:
-        span = clusters.span(index)
-        self.first, self.indices = span.start, clusters.order[span]
+    def __init__(
+        self, kernel: Kernel, accuracy: Accuracy, places: Integers, span: slice, seed: int
+    ) -> None:
+        self.first, self.indices = span.start, places[span]
         self.weights, self._kernel = Weights(accuracy, self.indices), kernel
-        self.few = np.random.default_rng(index).permutation(len(self.indices))[:_SAMPLED]
+        self.few = np.random.default_rng(seed).permutation(len(self.indices))[:_SAMPLED]
 
     @cached_property
     def as_few_columns(self) -> Entries:
