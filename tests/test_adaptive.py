@@ -61,7 +61,7 @@ def test_the_error_follows_the_tolerance_with_one_stray_field_a_step(monkeypatch
         sim = particle(tol=tol)
         field = sim._system.model.equation().lagged[0]
         monkeypatch.setattr(
-            field, "compute", lambda m, f=field.compute: evaluations.append(1) or f(m)
+            field, "compute", lambda *a, f=field.compute: evaluations.append(1) or f(*a)
         )
         evaluations.clear()
         sim.run(2e-11)

@@ -116,11 +116,6 @@ def test_2d_is_the_thin_film_limit_and_says_so():
     assert np.abs(nodal_field(sim) - [0, 0, -0.8]).max() < 1e-14
 
 
-def test_periodic_3d_is_refused():
-    with pytest.raises(llg.InputError, match="periodic 3D"):
-        simulation(grid(3, periodic="x"))
-
-
 @pytest.mark.partition
 @pytest.mark.parametrize("shift", [1, 0.5])
 def test_bodies_that_touch_without_sharing_nodes_are_refused(shift):

@@ -87,7 +87,7 @@ def truncated(
     r_left, r_right = _triangular_factor(weighted_left), _triangular_factor(weighted_right)
     # Pivoted QR drops what is far below tol, at a fraction of the cost, and leaves a small SVD.
     packed, pivots, scales = lapack.dgeqp3(r_left @ r_right.T)[:3]
-    r = packed * _upper(len(packed))
+    r = _upper(packed)
     if not (kept := _rank(np.vecdot(r, r), tol / 5)):
         return left[:0], right[:0]
     v, s, ut = np.linalg.svd(r[:kept, pivots.argsort()].T, full_matrices=False)
@@ -103,9 +103,15 @@ def _rank(squares: Floats, tol: float) -> int:
 
 def _triangular_factor(rows: Floats) -> Floats:
     """R with `R' R = rows rows'`, without the loss of digits that forming the product brings."""
-    return lapack.dgeqrt(min(len(rows), 8), rows.T)[0][: len(rows)] * _upper(len(rows))
+    return _upper(lapack.dgeqrt(min(*rows.shape, 8), rows.T)[0])
+
+
+def _upper(packed: Floats) -> Floats:
+    """The R in what LAPACK returns."""
+    count = min(packed.shape)
+    return packed[:count] * _ones_above(count, packed.shape[1])
 
 
 @lru_cache(128)
-def _upper(count: int) -> Floats:
-    return np.tri(count).T
+def _ones_above(rows: int, columns: int) -> Floats:
+    return np.tri(columns, rows).T
