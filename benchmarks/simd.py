@@ -148,8 +148,8 @@ def contenders(mesh):
     plain_blocks = rebuilt(storage._multiply, inlined, _sweep=plain_sweep)
 
     def triangular():
-        cholesky._forward(*factors._panels, x)
-        cholesky._backward(*factors._panels, factors._inverse_blocks, x)
+        cholesky._forward(*factors._panels, factors._own, x)
+        cholesky._backward(*factors._panels, factors._inverse_blocks, factors._own, x)
 
     return {
         "operator": (

@@ -1,10 +1,11 @@
 """Two ranks against one, and against what two cores give to work that needs no messages."""
 
 import argparse
+from functools import partial
 
 import explicit_step
 import implicit_step
-from harness import child, interleaved, peak_megabytes, publish
+from harness import child, interleaved, publish
 from mpi4py import MPI
 
 import llg_dolfinx as llg
@@ -13,9 +14,9 @@ from llg_dolfinx.common.parallel import on_root
 WORLD, ALONE = MPI.COMM_WORLD, MPI.COMM_SELF
 
 
-def cube(nodes, comm):
-    side = 4 * (round(nodes ** (1 / 3)) - 1)
-    mesh = llg.mesh.box((side,) * 3, cell_size=4, unit=1e-9, comm=comm)
+def vortex(dim, nodes, comm):
+    side = 4 * (round((nodes / (4 - dim)) ** (1 / dim)) - 1)
+    mesh = llg.mesh.box((side, side, side if dim == 3 else 2.4), cell_size=4, unit=1e-9, comm=comm)
     return llg.Simulation(
         llg.Magnet(mesh, Ms=8e5, alpha=0.1),
         [llg.Exchange(A=1.3e-11), llg.Demag()],
@@ -27,17 +28,9 @@ def cube(nodes, comm):
 CASES = {
     "explicit": (lambda nodes, comm: explicit_step.simulation(round(nodes**0.5), comm), 100),
     "implicit": (lambda nodes, comm: implicit_step.simulation(round(nodes**0.5), 1, comm), 1),
-    "stray field": (cube, 1),
+    "cube": (partial(vortex, 3), 2),
+    "film": (partial(vortex, 2), 2),
 }
-
-
-def memory(name, nodes):
-    llg.Simulation  # noqa: B018  # so that the libraries are loaded
-    libraries = peak_megabytes()
-    sim = CASES[name][0](nodes, WORLD)
-    sim.run(7 * sim.stepper.dt)
-    peak = max(WORLD.allgather(peak_megabytes()))
-    return {"memory": peak, "memory beyond the libraries": peak - libraries}
 
 
 def speed(name, nodes):
@@ -62,13 +55,10 @@ def speed(name, nodes):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nodes", type=float, default=2.5e5)
-    parser.add_argument("--memory-only", action="store_true")
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES)[:3])
     args, figures = parser.parse_args(), {}
-    for name in CASES:
-        one, two = (child(memory, name, args.nodes, ranks=ranks) for ranks in (1, 2))
-        results = {f"fall in {key} a rank": 1 - two[key] / one[key] for key in one if "mem" in key}
-        if not args.memory_only:
-            results |= child(speed, name, args.nodes, ranks=2)
+    for name in args.cases:
+        results = child(speed, name, args.nodes, ranks=2)
         figures |= {f"{name}, {key}": value for key, value in results.items() if key != "process"}
     publish(f"two_ranks_{args.nodes:.0f}", figures)
 

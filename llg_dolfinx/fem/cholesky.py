@@ -1,7 +1,8 @@
-"""A sparse factorisation `A = L D L'` on one rank, for a matrix that is solved with very often.
+"""A sparse factorisation `A = L D L'` for a matrix that is solved with very often.
 
 SuperLU factorises. Neighbouring columns of L have nearly the same rows, so they are stored four
 by four, and D has blocks of 4 x 4. One row number and one SIMD product then serve four entries.
+Every rank factorises the whole matrix, and the ranks share each solve.
 """
 
 import numpy as np
@@ -9,14 +10,16 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..common.arrays import Floats, Integers
+from ..common.parallel import Comm, global_sum
 from ..kernels.jit import compiled, inlined
 from ..kernels.simd import Simd, lanes, load, prefetch, store, zeros_like
+from . import subtrees
 
 _AHEAD = np.uint64(512)  # entries that are fetched before their turn
 
 
 class Cholesky:
-    def __init__(self, matrix: sparse.csr_array, order: Integers) -> None:
+    def __init__(self, comm: Comm, matrix: sparse.csr_array, order: Integers) -> None:
         """The matrix is symmetric and positive definite. `order` is one that keeps L sparse."""
         spare = sparse.eye_array(-len(order) % 4)
         factors = splu(
@@ -38,12 +41,26 @@ class Cholesky:
         self._panels = starts.astype(np.uint64), rows.astype(np.uint32), values.ravel()
         _multiply_panels(self._panels[0], self._panels[2], inverses.ravel())
         self._inverse_blocks = (inverses.mT @ (inverses / pivots)).ravel()
-        self._work = np.zeros(pivots.size)
+        self._work, self._comm = np.zeros(pivots.size), comm
+
+        ranks = subtrees.owners(starts, rows // 4, comm.size) if comm.size > 1 else 0 * starts[1:]
+        self._own, self._shared = (np.flatnonzero(ranks == r) for r in (comm.rank, subtrees.SHARED))
+        self._shared_rows = (4 * self._shared[:, None] + np.arange(4)).ravel()
+        is_mine = np.maximum(ranks, 0)[self._places // 4] == comm.rank
+        self._mine = np.flatnonzero(is_mine).astype(np.uint32)
 
     def solve(self, source: Floats) -> Floats:
-        out = np.empty(len(source))
-        _solve(*self._panels, self._inverse_blocks, self._places, source, self._work, out)
-        return out
+        """Both vectors are whole on every rank. Collective."""
+        x, out = self._work, np.zeros(len(source))
+        _scatter(self._mine, self._places, source, x)
+        _forward(*self._panels, self._own, x)
+        if len(self._shared):
+            x[self._shared_rows] = global_sum(self._comm, x[self._shared_rows])
+            _forward(*self._panels, self._shared, x)
+            _backward(*self._panels, self._inverse_blocks, self._shared, x)
+        _backward(*self._panels, self._inverse_blocks, self._own, x)
+        _gather(self._mine, self._places, x, out)
+        return global_sum(self._comm, out)
 
 
 @inlined
@@ -63,28 +80,21 @@ def _multiply_panels(starts: Integers, values: Floats, blocks: Floats) -> None:
 
 
 @compiled
-def _solve(
-    starts: Integers,
-    rows: Integers,
-    values: Floats,
-    blocks: Floats,
-    places: Integers,
-    source: Floats,
-    x: Floats,
-    out: Floats,
-) -> None:
+def _scatter(mine: Integers, places: Integers, source: Floats, x: Floats) -> None:
     x[:] = 0
-    for i in range(len(places)):
+    for i in mine:
         x[places[i]] = source[i]
-    _forward(starts, rows, values, x)
-    _backward(starts, rows, values, blocks, x)
-    for i in range(len(places)):
+
+
+@compiled
+def _gather(mine: Integers, places: Integers, x: Floats, out: Floats) -> None:
+    for i in mine:
         out[i] = x[places[i]]
 
 
 @compiled
-def _forward(starts: Integers, rows: Integers, values: Floats, x: Floats) -> None:
-    for panel in range(len(starts) - 1):
+def _forward(starts: Integers, rows: Integers, values: Floats, panels: Integers, x: Floats) -> None:
+    for panel in panels:
         known = load(x, 4 * panel)
         for k in range(starts[panel], starts[panel + 1]):
             prefetch(values, np.uint64(4) * k + _AHEAD)
@@ -93,8 +103,10 @@ def _forward(starts: Integers, rows: Integers, values: Floats, x: Floats) -> Non
 
 
 @compiled
-def _backward(starts: Integers, rows: Integers, values: Floats, blocks: Floats, x: Floats) -> None:
-    for panel in range(len(starts) - 2, -1, -1):
+def _backward(
+    starts: Integers, rows: Integers, values: Floats, blocks: Floats, panels: Integers, x: Floats
+) -> None:
+    for panel in panels[::-1]:
         # Two sums in turn, so that neither waits for the last product.
         one, other = _times_block(x, 4 * panel, blocks, panel), zeros_like(x)
         for back in range(starts[panel + 1] - starts[panel]):

@@ -66,7 +66,7 @@ def _is_copied(matrix: PETSc.Mat) -> bool:
 
 
 class _Copied:
-    """Every rank factorises and solves the whole system."""
+    """Every rank holds the whole system and its factors."""
 
     iterates = False
 
@@ -79,7 +79,7 @@ class _Copied:
         whole = PETSc.Mat().createAIJ(matrix.size, csr=csr, comm=PETSc.COMM_SELF)
         try:
             self._factors = Cholesky(
-                sparse.csr_array(csr[::-1]), whole.getOrdering("nd")[0].indices
+                comm, sparse.csr_array(csr[::-1]), whole.getOrdering("nd")[0].indices
             )
         except RuntimeError as error:
             raise ComputationError(f"a factorisation failed ({error}); {_REMEDY}") from None
