@@ -1,3 +1,4 @@
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,10 +62,10 @@ class _Noise(Field):
         if when.dt == 0:  # outside a step the field has no value but its mean
             return
         if when != self._drawn_for:
-            if self.drives[0].varying or when.dt != self._drawn_for.dt:
-                self._size = self.deviation(when).repeat(3).reshape(-1, 3)
-            self._drawn_for = when
-            self._h = self._size * normal_vectors(self.nodes.ids, self._seed, when.step)
+            if self.drives[0].varying or not self._drawn_for.dt:
+                self._size = self.deviation(StepTime(when.t, 1.0)).repeat(3).reshape(-1, 3)
+            self._drawn_for, self._h = when, normal_vectors(self.nodes.ids, self._seed, when.step)
+            self._h *= self._size / math.sqrt(when.dt)
         h += self._h
 
     def deviation(self, when: StepTime) -> Floats:
