@@ -61,6 +61,13 @@ def test_a_wall_in_a_wire():
     )
 
 
+def test_an_attempt_frequency_from_short_waves_is_warned_of():
+    waist = llg.mesh.extrude(llg.mesh.ellipse((18, 14), cell_size=2.5, unit=NM), 1)
+    path = relaxed(waist, easy(1e6), easy(-1e5, Y, "hard"), alpha=0.5).barrier(to=-Z)
+    with pytest.warns(llg.LLGWarning, match="entropy of short spin waves"):
+        path.lifetime(300)
+
+
 @pytest.mark.figure
 @pytest.mark.partition
 @pytest.mark.parametrize(("diameter", "height"), [(32, 1.4433e-19), (64, 3.4001e-19)])

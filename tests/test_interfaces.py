@@ -251,6 +251,23 @@ def test_a_live_polariser_is_the_other_layers_m(make):
     np.testing.assert_allclose(nodal_field(sim, "live"), nodal_field(sim, "fixed"), rtol=1e-9)
 
 
+def test_one_current_on_both_sides_of_a_polariser_is_warned_of():
+    layers = {"hard": 2, "ru": 1, "reference": 2, "mgo": 1, "free": 2}
+    mesh = llg.mesh.extrude(llg.mesh.rectangle((4, 4), cell_size=2, unit=NM), layers)
+
+    def junction(J, **constants):
+        magnet = llg.Magnet(mesh, Ms=MS, alpha=1, nonmagnetic=("ru", "mgo"), **constants)
+        return llg.Simulation(magnet, [llg.Slonczewski(J=J, p="reference", P=1, thickness=2)], m0=Z)
+
+    with pytest.warns(llg.LLGWarning, match="both 'hard' and 'free', on opposite sides"):
+        junction(1e11)
+    junction(1e11, pinned="hard")
+    sim = junction({"free": 1e11, "default": 0})
+    sim.m = {"reference": X, "default": Z}
+    sim.run(1e-11)
+    assert sim.average("hard") == pytest.approx(Z) and sim.average("free")[0] > 0.01
+
+
 def test_the_optical_mode_of_two_coupled_layers():
     J, B, t = 5e-4, 0.2, 2
     terms = [llg.Exchange(A=1e-9), llg.Zeeman(B=B * Z), llg.InterfaceExchange(J=J, between=PAIR)]

@@ -64,6 +64,8 @@ def test_further_columns(folder):
     torque = np.linalg.norm(np.cross(nodal(sim)[1], nodal_field(sim)), axis=1).max()
     assert float(row["max_torque"]) == pytest.approx(torque)
     assert 0 < float(row["dt"]) < 1e-12
+    if picture := llg.plot.table(path):  # m, the energies, two columns, two regions and the probe
+        assert picture.height == pytest.approx(120 + 4 * 240, abs=1)
 
 
 def test_pyvista_opens_snapshots(folder):

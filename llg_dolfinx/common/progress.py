@@ -10,6 +10,7 @@ from .parallel import Comm, tell
 
 _QUIET_SECONDS = 2.0
 _SECONDS_BETWEEN_LINES = 10.0
+_TOO_EARLY = 0.01  # of the work, below which compiling would spoil an estimate of the time left
 
 
 class _Lines:
@@ -28,12 +29,12 @@ class Progress:
 
     def __init__(self, comm: Comm, title: str) -> None:
         terminal = sys.stderr.isatty()
-        bar = "|{bar:24}|" if terminal else ""
+        self._format = "{desc} {percentage:3.0f}%" + "|{bar:24}|" * terminal + "{postfix}"
         self._bar = tqdm(
             total=1.0,
             desc=title,
             file=sys.stderr if terminal else _Lines(),
-            bar_format="{desc} {percentage:3.0f}%" + bar + "{postfix}, {remaining} left",
+            bar_format=self._format,
             delay=_QUIET_SECONDS,
             mininterval=0.2 if terminal else _SECONDS_BETWEEN_LINES,
             maxinterval=float("inf"),
@@ -43,6 +44,7 @@ class Progress:
         )
 
     def show(self, fraction: float, status: str) -> None:
+        self._bar.bar_format = self._format + ", {remaining} left" * bool(fraction >= _TOO_EARLY)
         self._bar.set_postfix_str(status, refresh=False)
         self._bar.update(max(min(fraction, 1.0) - self._bar.n, 0.0))
 

@@ -1,6 +1,8 @@
-"""A table's averages and energies, drawn by Matplotlib."""
+"""A table's columns, drawn by Matplotlib."""
 
 import os
+import re
+from collections.abc import Iterable
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -10,19 +12,36 @@ from PIL import Image
 from ..common.arrays import Floats
 from ..formats.table import read_columns
 
+_ABSCISSAE = "stage", "t", "Bx", "By", "Bz", "distance"
+_MOST_PANELS = 8
+
 
 def curves(path: str | os.PathLike[str]) -> Image.Image:
     columns = read_columns(path)
     x, label = _abscissa(columns)
-    figure = new_figure()
-    energies = [name for name in columns if name.startswith("E_")]
-    panels = (["mx", "my", "mz"], "<m>"), (energies, "energy (J)")
-    for axes, (names, title) in zip(figure.subplots(1, 2), panels, strict=True):
+    panels = list(_panels(columns).items())[:_MOST_PANELS]
+    figure, rows = new_figure(), (len(panels) + 1) // 2
+    figure.set_figheight(1.2 + 2.4 * rows)
+    for place, (title, names) in enumerate(panels, start=1):
+        axes = figure.add_subplot(rows, 2, place)
         for name in names:
             axes.plot(x, columns[name], ".-" if len(x) < 80 else "-", label=name.removeprefix("E_"))
-        axes.set(xlabel=label, ylabel=title)
-        axes.legend(fontsize="small")
+        axes.set_xlabel(label)
+        axes.set_ylabel(title, parse_math=False)
+        if len(names) > 1:
+            axes.legend(fontsize="small")
     return image_of(figure)
+
+
+def _panels(names: Iterable[str]) -> dict[str, list[str]]:
+    """The energies share a panel, as a vector's components do. Many regions' means come last."""
+    panels: dict[str, list[str]] = {}
+    for name in sorted(names, key=lambda name: bool(re.match("m[xyz]_", name))):
+        if name not in _ABSCISSAE:
+            vector = re.sub("^([mMH])[xyz](?=$|_)", r"\1", name)
+            title = "energy (J)" if name.startswith("E_") else "<m>" if vector == "m" else vector
+            panels.setdefault(title, []).append(name)
+    return panels
 
 
 def new_figure() -> Figure:

@@ -92,7 +92,7 @@ def scene(
 
 
 def table(source: File, path: File | None = None) -> Image.Image | None:
-    """Draw a table's means and energies against time, or against a loop's field. Collective.
+    """Draw a table's columns against time or a loop's field, in up to eight panels. Collective.
 
     Args:
         source: The file that a `Table` wrote; or one of reversal curves, bands or a susceptibility.

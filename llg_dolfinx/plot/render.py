@@ -212,7 +212,7 @@ def _aim(plotter: pyvista.Plotter, facing: str | None, extent: Floats) -> None:
     plotter.enable_parallel_projection()
     plotter.view_vector(np.eye(3)[axis], viewup=np.eye(3)[up])
     width, height = plotter.window_size
-    plotter.camera.parallel_scale = 0.56 * max(extent[up], extent[across] * height / width)
+    plotter.camera.parallel_scale = max(0.6 * extent[up], 0.56 * extent[across] * height / width)
 
 
 def _wheel() -> Image.Image:

@@ -20,6 +20,7 @@ from ..solvers.equation import Equation
 from ..solvers.hessian import Hessian
 
 _LOW = 5  # a barrier, in kB T, below which Langer's theory fails
+_FASTEST = 1e13  # Hz; no spin wave that a continuum describes is faster
 
 
 class EnergyPath(Guarded):
@@ -93,7 +94,8 @@ class EnergyPath(Guarded):
         """Return `exp(height / (kB T)) / attempt_frequency`, in seconds. Collective.
 
         It warns where the theory does not hold: for a low barrier, a mode that is too soft to be
-        harmonic, or so little damping that an orbit over the barrier loses less than kB T.
+        harmonic, so little damping that an orbit over the barrier loses less than kB T, or an
+        attempt frequency over 1e13 Hz, which depends on the mesh.
 
         Args:
             T: The temperature, in kelvin. For a reduced magnet kB is 1.
@@ -109,6 +111,8 @@ class EnergyPath(Guarded):
             "a mode is too soft to stay harmonic": found.softest < kT,
             f"the damping is low: alpha times the barrier is {alpha * self.height / kT:.2g} kB T, "
             "so the true lifetime is longer": alpha * self.height < kT,
+            f"the attempt frequency of {found.frequency:.2g} Hz comes from the entropy of short "
+            "spin waves, and grows as the mesh is refined": found.frequency > _FASTEST,
         }
         if reasons := [reason for reason, holds in doubts.items() if holds]:
             warn(

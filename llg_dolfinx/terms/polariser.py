@@ -1,13 +1,14 @@
 """A spin current's direction, which may be another layer's live magnetisation."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..common.arrays import Flags, Floats
-from ..common.parallel import global_any
+from ..common.parallel import global_any, warn
 from ..fem import interfaces
 from ..fem.assembly import scale_rows
 from ..fem.body import Body
@@ -66,7 +67,10 @@ class LivePolariser:
     def __init__(self, body: Body, layers: list[tuple[Region, Region, Flags]]) -> None:
         """Each layer is a region, its polariser, and the cells that need it."""
         faces, nodes = RegionFaces(body), body.nodes
-        first, *rest = (_rows(body, faces, *layer) for layer in layers)
+        self._body, self._layers = body, layers
+        found = [interfaces.between(body, faces, layer[:2]) for layer in layers]
+        self._sides = [np.average(faces.normals[p.faces[:, 0]], 0, p.areas) for p in found]
+        first, *rest = map(partial(_rows, body, faces), found, (cells for *_, cells in layers))
         self._across = scalar_operator(nodes, nodes.localised(sum(rest, first)))
         self._p = np.zeros((nodes.owned, 3))
 
@@ -76,13 +80,29 @@ class LivePolariser:
         self._p /= np.sqrt(np.maximum(np.vecdot(self._p, self._p), 1e-300))[:, None]
         return self._p
 
+    def warn_if_on_both_sides(self, free: Flags) -> None:
+        """Of one polariser, where one J would have to change its sign. Collective."""
+        body = self._body
+        moving = [
+            (region, side)
+            for (region, _, cells), side in zip(self._layers, self._sides, strict=True)
+            if global_any(body.comm, free[body.nodes_of(cells)])
+        ]
+        if opposite := [region for region, side in moving if side @ moving[0][1] < -0.5]:
+            warn(
+                body.comm,
+                f"the current turns both {moving[0][0]!r} and {opposite[0]!r}, on opposite sides "
+                f"of the polariser {self._layers[0][1]!r}; give J by region, with 0 for a layer "
+                "that feels no torque",
+            )
+
 
 def _rows(
-    body: Body, faces: RegionFaces, region: Region, polariser: Region, cells: Flags
+    body: Body, faces: RegionFaces, pairs: interfaces.Pairs, cells: Flags
 ) -> sparse.csr_array:
     from scipy.spatial import KDTree
 
-    nodes, pairs = body.nodes, interfaces.between(body, faces, (region, polariser))
+    nodes = body.nodes
     own, other = (pairs.interpolation(faces, side, nodes.count) for side in (0, 1))
     across = sparse.csr_array(own.T @ scale_rows(pairs.areas, other))
     numbers, corners = faces.numbers[pairs.faces[:, 0]], faces.x[pairs.faces[:, 0]]

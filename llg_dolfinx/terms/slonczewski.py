@@ -22,6 +22,7 @@ class Slonczewski(Term):
     Args:
         J: The current density, in A/m^2. It may depend on `t` or on `(x, t)`. Of a
             `Current` it is Jz, which is right for a fixed layer above; else give `-current`.
+            It acts in every region but p's, so in a longer stack give it by region.
         p: The fixed layer's direction; or its region, to follow its live m. For both layers of a
             junction to move, give each the other's name in a dict, and opposite signs of J.
         P: The spin polarisation, from -1 to 1.

@@ -1,5 +1,7 @@
 """The field of a spin current that enters a thin layer, which two torques share."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..common.arrays import Floats
@@ -47,6 +49,8 @@ class SpinCurrentField(Field):
                 is_formula = depends_on_time(label, part) or callable(part)
                 carries[cells] = is_formula or on_cells(body, label, part)[cells] != 0
         axes, self._live = fixed_directions(body, p), live_polariser(body, p, carries > 0)
+        if self._live and not isinstance(J, Mapping) and not isinstance(p, Mapping):
+            self._live.warn_if_on_both_sides(magnet.free)
         shares = np.column_stack([axes, ~axes.any(axis=1)])
 
         def mean(efficiency: Floats, weight: Floats) -> Floats:

@@ -48,7 +48,8 @@ def _softest(hessian: Hessian, name: str, height: float) -> tuple[Spectrum, floa
         raise ComputationError(
             f"there is no attempt frequency, since the {name} has {zeros} zero mode(s): it can "
             "turn or shift at almost no cost, so the energy is not harmonic there. A second "
-            "anisotropy, a field or a less symmetric shape would remove them"
+            "anisotropy, a field or a less symmetric shape would remove them. Or quote the "
+            "path's height, with an assumed attempt frequency such as the customary 1 GHz"
         )
     if (unstable := np.count_nonzero(values < 0)) != (name == "saddle"):
         raise ComputationError(
