@@ -1,0 +1,12 @@
+"""A few seeds of scripts/sweep.py, so that it keeps up with the interface."""
+
+import pytest
+import sweep
+
+
+@pytest.mark.filterwarnings("ignore::llg_dolfinx.LLGWarning")  # the meshes are coarse on purpose
+@pytest.mark.parametrize("seed", range(5))
+def test_a_random_problem_runs_through(seed, folder):
+    energies, refusal = sweep.try_seed(seed, folder)
+    assert refusal is None
+    assert "exchange" in energies
