@@ -19,7 +19,7 @@ demo: env
 	mpirun -n 8 python demos/periodic_square.py
 
 test: env
-	$(PYTEST)
+	$(PYTEST) -n 2
 	mpirun -n 2 $(PYTEST) -m 'not validation and not serial'
 	mpirun -n 3 $(PYTEST) -m 'not validation and not serial and partition'
 

@@ -23,8 +23,6 @@ import llg_dolfinx as llg
 WORLD = MPI.COMM_WORLD
 BATCH = 25  # seeds to a job, since starting one takes seconds
 MARK = "sweep: "  # tells a child's results from whatever else it prints
-# MPICH's ranks spin while they wait, which starves the others where they outnumber the cores.
-CHILD = {"LLG_PROGRESS": "0", "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"}
 CELL = {"cell_size": 4, "unit": 1e-9}
 STATIC = ["relax", "hysteresis", "eigenmodes", "dispersion", "susceptibility", "barrier"]
 BEAMS = ["phase", "induction", "lorentz", "xmcd"]  # these need a finite magnet or a film
@@ -209,7 +207,7 @@ def launch(seeds, ranks, limit):
         command = ["mpirun", "-n", ranks, sys.executable, __file__, "--here", "--limit", limit]
         command += ["--seeds", batch.start, batch.stop]
         # mpirun's own limit covers start-up and shutdown, where no seed's is set.
-        env = os.environ | CHILD | {"MPIEXEC_TIMEOUT": str(limit * (len(batch) + 1))}
+        env = os.environ | {"LLG_PROGRESS": "0", "MPIEXEC_TIMEOUT": str(limit * (len(batch) + 1))}
         done, rest = 0, ""
         with Popen(map(str, command), env=env, stdout=PIPE, stderr=STDOUT, text=True) as job:
             for line in job.stdout:
@@ -229,8 +227,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=int, nargs=2, default=(0, 20), metavar=("FIRST", "END"))
     parser.add_argument("--ranks", type=int, nargs="+", default=(1, 2))
-    # With more ranks than cores, a seed of one second can take over a minute.
-    parser.add_argument("--limit", type=int, default=300, help="seconds for each seed")
+    parser.add_argument("--limit", type=int, default=120, help="seconds for each seed")
     parser.add_argument("--here", action="store_true", help="run in this job, with tracebacks")
     parser.add_argument("--verbose", action="store_true", help="also list the seeds that ran")
     options = parser.parse_args()

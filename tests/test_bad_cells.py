@@ -38,7 +38,9 @@ def precess(mesh, stepper=None):
     return sim._system.state.steps, sim.average()
 
 
-@pytest.mark.parametrize("flaw", ["slivers", 0.004, 0.1])
+@pytest.mark.parametrize(
+    "flaw", [0.004, *(pytest.param(slow, marks=pytest.mark.serial) for slow in ("slivers", 0.1))]
+)
 def test_bad_cells_cost_at_most_three_times_the_steps(flaw):
     sound_steps, _ = precess(cube())
     steps, mean = precess(mesh := cube(flaw))

@@ -177,9 +177,10 @@ def test_two_barriers_round_a_thin_free_layer():
 
 def test_bad_currents():
     mesh = box((20, 10, 5), 5).with_regions({"gap": lambda x: abs(x[0] - 7.5) < 2})
-    current = along(mesh, 0, 20)
+    current, ring = along(mesh, 0, 20), mesh.with_period(x=20)
     for call, message in [
         (lambda: along(mesh, 0, 21), "drain touches nothing"),
+        (lambda: along(ring, 0, 20), "periodic mesh has no end faces"),
         (lambda: along(mesh, 0, 20, source=lambda x: x[0] + x[1] < 1), "only points or lines"),
         (lambda: along(mesh, 0, 20, drain=lambda x: x[0] < 6), "overlap"),
         (lambda: along(mesh, 0, 20, conductivity={"gap": 0, 0: 1e6}), "no conducting path"),

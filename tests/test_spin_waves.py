@@ -196,6 +196,7 @@ def test_an_antenna_drives_the_wave_of_its_own_length():
 
 
 @pytest.mark.figure
+@pytest.mark.serial
 def test_linewidth_and_susceptibility_agree_with_a_ring_down(folder):
     alpha = {"ends": 0.03, 0: 0.015}
     mesh = box((60, 35, 5), 5).with_regions({"ends": lambda x: abs(x[0] - 30) > 15})

@@ -77,6 +77,7 @@ def test_skyrmions_across_a_periodic_face():
 
 
 @pytest.mark.figure
+@pytest.mark.serial
 def test_a_core_circles_at_its_modes_frequency(folder):
     disk = llg.mesh.extrude(llg.mesh.disk(40, cell_size=3, unit=NM), 12, cells=2)
     terms = llg.Exchange(A=1.3e-11), llg.Demag()

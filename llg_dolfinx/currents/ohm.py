@@ -102,5 +102,7 @@ def _contact(body: Body, name: str, where: Any, conducts: Flags) -> Flags:
         raise InputError(
             f"the {name} touches {what} of the conductor; it must hold at the corners of some "
             "faces, which are in the mesh's own unit, as `lambda x: x[0] < 1e-6` may"
+            + ". A periodic mesh has no end faces: they are joined"
+            * bool(body.mesh.periodic)
         )
     return chosen[: body.nodes.owned] & body.nodes_of(conducts)
