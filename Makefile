@@ -1,6 +1,8 @@
 SHELL := bash
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 PYTEST := python -m pytest -q -p no:cacheprovider
+PARALLEL := not validation and not serial
+ON_THREE := $(foreach name,ranks parallel_files mesh linear_solvers currents imaging,tests/test_$(name).py)
 BENCHMARKS := "explicit_step.py --full" implicit_step.py local_terms.py problem_4.py ellipsoid.py \
 	thermal.py polycrystal.py memory.py \
 	footprint.py stray_field.py change_alpha.py regions.py barriers.py spin_waves.py images.py \
@@ -8,7 +10,7 @@ BENCHMARKS := "explicit_step.py --full" implicit_step.py local_terms.py problem_
 # For magnum.np, choose a Python for which pip finds the CPU build of PyTorch: it is far smaller.
 PEER_PYTHON ?= python
 
-.PHONY: env demo test lint reference docs wheel validate peers bench
+.PHONY: env demo test test-ranks lint reference docs wheel validate peers bench
 
 env: .venv/.ready
 .venv/.ready: requirements.txt pyproject.toml
@@ -20,8 +22,12 @@ demo: env
 
 test: env
 	$(PYTEST) -n 2
-	mpirun -n 2 $(PYTEST) -m 'not validation and not serial'
-	mpirun -n 3 $(PYTEST) -m 'not validation and not serial and partition'
+	mpirun -n 2 $(PYTEST) -m '$(PARALLEL) and partition'
+	mpirun -n 3 $(PYTEST) -m '$(PARALLEL) and partition' $(ON_THREE)
+
+test-ranks: env
+	mpirun -n 2 $(PYTEST) -m '$(PARALLEL) and not partition'
+	mpirun -n 3 $(PYTEST) -m '$(PARALLEL) and partition'
 
 lint: env
 	ruff check .
