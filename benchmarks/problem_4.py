@@ -3,9 +3,10 @@
 import argparse
 import sys
 import tempfile
+from functools import partial
 
 import numpy as np
-from harness import HERE, child, error_against_time, job, peer, publish, timed
+from harness import HERE, child, error_against_time, job, peer, publish, stepwise, timed
 
 import llg_dolfinx as llg
 
@@ -13,7 +14,8 @@ CELL_SIZES = {"llg_dolfinx": (6.25, 5, 3.125), "neuralmag": (5, 3.125, 2.5), "ma
 RELEASE = "7f94e85"
 
 
-def ours(cell_size):
+def in_turns(cell_size):
+    """The seconds of each 50 ps, and then the means of m."""
     film = llg.mesh.box((500, 125, 3), cell_size=cell_size, unit=1e-9)
     terms = [llg.Exchange(A=1.3e-11), llg.Demag()]
     sim = llg.Simulation(llg.Magnet(film, Ms=8e5, alpha=0.02), terms, m0=(1, 0.25, 0.1))
@@ -22,9 +24,20 @@ def ours(cell_size):
     with tempfile.NamedTemporaryFile(suffix=".csv") as file:
         outputs = [llg.Table(file.name, every=1e-12)]
         sim.run(1e-12, outputs)  # which loads the kernels, and is left out for magnum.np too
-        dynamics = timed(lambda: sim.run(until=1e-9, outputs=outputs))
-        m = np.loadtxt(file.name, delimiter=",", skiprows=1, usecols=(2, 3, 4))
-    return {"dynamics": dynamics, "m": m.tolist()}
+        for end in np.linspace(5e-11, 1e-9, 20):
+            yield timed(partial(sim.run, until=end, outputs=outputs))
+        yield np.loadtxt(file.name, delimiter=",", skiprows=1, usecols=(2, 3, 4)).tolist()
+
+
+def ours(cell_size):
+    *seconds, m = in_turns(cell_size)
+    return {"dynamics": sum(seconds), "m": m}
+
+
+def release_over_ours():
+    jobs = stepwise(in_turns, 5), stepwise(in_turns, 5, commit=RELEASE)
+    ours, theirs = np.sum(list(zip(*jobs, strict=True))[:-1], axis=0)
+    return theirs / ours
 
 
 def run(code, cell_size):
@@ -43,9 +56,8 @@ def main():
     parser.add_argument("--rounds", type=int, default=3, help="of the runs with an error near 0.02")
     args = parser.parse_args()
     codes = [code for code in CELL_SIZES if code == "llg_dolfinx" or peer(code)]
-    rivals = [(RELEASE, 5), *[("neuralmag", 3.125)] * ("neuralmag" in codes)]
-    for code in ("llg_dolfinx", RELEASE):  # fills the caches of compiled code
-        run(code, 12.5)
+    rivals = [("neuralmag", 3.125)] * ("neuralmag" in codes)
+    run("llg_dolfinx", 12.5)  # fills the caches of compiled code
 
     results = {key: [] for key in [("llg_dolfinx", 5), *rivals]}
     for _ in range(args.rounds):
@@ -57,7 +69,10 @@ def main():
     def each(key, name):
         return np.array([result[name] for result in results[key]])
 
-    figures = {}
+    figures = {
+        f"{RELEASE} at 5 nm, error": run(RELEASE, 5)["error"],
+        "its dynamics over ours": [release_over_ours() for _ in range(args.rounds)],
+    }
     for key in results:
         name = "{} at {} nm".format(*key)
         figures[f"{name}, error"] = each(key, "error")[0]
