@@ -6,7 +6,6 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 import llg_dolfinx as llg
-from llg_dolfinx.solvers.linear.frames import Frames
 
 
 def covering(x):
@@ -28,6 +27,8 @@ class Baseline:
     """The same system, tolerance and warm start, in 2 x 2 blocks that are filled each step."""
 
     def __init__(self, sim, alpha):
+        from llg_dolfinx.solvers.linear.frames import Frames  # which release 0.1.0 lacks
+
         self.laplacian = L = sim._system.model.equation().operator.isotropic.sorted_indices()
         self.rows = np.repeat(np.arange(L.shape[0]), np.diff(L.indptr))
         self.m, self.k = sim._system.state.m.copy(), sim.stepper.dt

@@ -36,6 +36,7 @@ CASES = {
 def speed(name, nodes):
     """The ceiling is the gain from running a whole copy on each core."""
     make, steps = CASES[name]
+    steps *= max(round(2.5e5 / nodes), 1)  # or starting a run would count
     shared, own, copy = (make(nodes, comm) for comm in (WORLD, ALONE, ALONE))
     duration = steps * shared.stepper.dt
     contenders = {
@@ -43,7 +44,7 @@ def speed(name, nodes):
         "two": lambda: shared.run(duration),
         "copies": lambda: (copy.run(duration), WORLD.Barrier()),
     }
-    seconds = interleaved(contenders, rounds=25)
+    seconds = interleaved(contenders, rounds=15)
     figures = {
         "s a step on one rank": seconds["one"] / steps,
         "speed-up": seconds["one"] / seconds["two"],
