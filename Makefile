@@ -54,6 +54,7 @@ peers: env
 	.peers/magnumnp/bin/pip install --quiet torch==2.13.0 magnumnp==2.2.0
 	python -m venv .peers/neuralmag
 	.peers/neuralmag/bin/pip install --quiet 'neuralmag[jax]==1.0.0'
+	! command -v micromamba || micromamba create -qy -p $(CURDIR)/.peers/oommf -c conda-forge oommf=2.1a0 python
 
 bench: env
 	for benchmark in $(BENCHMARKS); do python benchmarks/$$benchmark || exit; done

@@ -10,7 +10,12 @@ from harness import HERE, child, error_against_time, job, peer, publish, stepwis
 
 import llg_dolfinx as llg
 
-CELL_SIZES = {"llg_dolfinx": (6.25, 5, 3.125), "neuralmag": (5, 3.125, 2.5), "magnumnp": (5, 3.125)}
+CELL_SIZES = {
+    "llg_dolfinx": (6.25, 5, 3.125),
+    "neuralmag": (5, 3.125, 2.5),
+    "magnumnp": (5, 3.125),
+    "oommf": (6.25, 5, 3.125),
+}
 RELEASE = "7f94e85"
 
 
@@ -56,7 +61,7 @@ def main():
     parser.add_argument("--rounds", type=int, default=3, help="of the runs with an error near 0.02")
     args = parser.parse_args()
     codes = [code for code in CELL_SIZES if code == "llg_dolfinx" or peer(code)]
-    rivals = [("neuralmag", 3.125)] * ("neuralmag" in codes)
+    rivals = [key for key in [("neuralmag", 3.125), ("oommf", 5)] if key[0] in codes]
     run("llg_dolfinx", 12.5)  # fills the caches of compiled code
 
     results = {key: [] for key in [("llg_dolfinx", 5), *rivals]}
