@@ -265,7 +265,8 @@ def test_one_current_on_both_sides_of_a_polariser_is_warned_of():
     sim = junction({"free": 1e11, "default": 0})
     sim.m = {"reference": X, "default": Z}
     sim.run(1e-11)
-    assert sim.average("hard") == pytest.approx(Z) and sim.average("free")[0] > 0.01
+    assert sim.average("hard") == pytest.approx(Z)
+    assert sim.average("free")[0] > 0.01
 
 
 def test_the_optical_mode_of_two_coupled_layers():

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from helpers import WORLD, grid, nodal, petsc_options, smooth
+from mpi4py import MPI
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import llg_dolfinx as llg
-from llg_dolfinx.fem import scalar_solver
+from llg_dolfinx.fem import scalar_solver, subtrees
 from llg_dolfinx.fem.scalar_solver import petsc_matrix
 from llg_dolfinx.solvers.linear import preconditioner
 
@@ -35,6 +36,21 @@ def test_entries_that_round_to_zero_on_one_side_only(seed, by_petsc, monkeypatch
     copy, rows = distributed(sparse.csr_array(matrix))
     solution = scalar_solver.scalar_solver(WORLD, copy, "cholesky", "llg_test_").solve(source[rows])
     np.testing.assert_allclose(solution, spsolve(matrix, source)[rows], atol=1e-11)
+
+
+@pytest.mark.parametrize("ranks", [2, 4])
+@pytest.mark.parametrize("side", [29, 34])
+def test_ranks_get_even_and_independent_shares_of_a_factor(side, ranks):
+    matrix = laplacian(side)
+    whole = petsc_matrix(MPI.COMM_SELF, matrix, np.arange(side**2), side**2)
+    order = whole.getOrdering("nd")[0].indices
+    matrix = matrix[order][:, order]
+    owners = subtrees.owners(matrix, ranks)
+    rows, columns = np.nonzero(np.linalg.cholesky(matrix.toarray()))
+    assert ((owners[rows] == owners[columns]) | (owners[rows] == subtrees.SHARED)).all()
+    shares = np.bincount(owners[columns] + 1, minlength=ranks + 1)[1:]
+    assert shares.max() < 1.2 * len(rows) / ranks
+    assert shares.sum() > 0.7 * len(rows)
 
 
 @pytest.mark.skipif(WORLD.size == 1, reason="one rank never needs MUMPS")

@@ -21,14 +21,18 @@ _AHEAD = np.uint64(512)  # entries that are fetched before their turn
 class Cholesky:
     def __init__(self, comm: Comm, matrix: sparse.csr_array, order: Integers) -> None:
         """The matrix is symmetric and positive definite. `order` is one that keeps L sparse."""
-        spare = sparse.eye_array(-len(order) % 4)
+        ranks = subtrees.owners(matrix[order][:, order], comm.size)[np.argsort(order)]
+        order, panel_ranks = _rank_by_rank(order, ranks, comm.size)
+        spare = sparse.eye_array(len(order) - len(ranks))
         factors = splu(
-            sparse.block_diag([matrix[order][:, order], spare], format="csc"),
+            sparse.block_diag([matrix, spare], format="csc")[order][:, order],
             permc_spec="NATURAL",
             diag_pivot_thresh=0,
             options={"SymmetricMode": True},
         )
-        self._places = factors.perm_c[np.argsort(order)].astype(np.uint32)
+        if (factors.perm_r != np.arange(len(order))).any():
+            raise RuntimeError("SuperLU changed the order")
+        self._places = np.argsort(order).astype(np.uint32)
         pivots, panels = factors.U.diagonal().reshape(-1, 4, 1), factors.L.T.tobsr((4, 1))
         del factors
         panels.sort_indices()
@@ -43,11 +47,10 @@ class Cholesky:
         self._inverse_blocks = (inverses.mT @ (inverses / pivots)).ravel()
         self._work, self._comm = np.zeros(pivots.size), comm
 
-        ranks = subtrees.owners(starts, rows // 4, comm.size) if comm.size > 1 else 0 * starts[1:]
-        self._own, self._shared = (np.flatnonzero(ranks == r) for r in (comm.rank, subtrees.SHARED))
-        self._shared_rows = (4 * self._shared[:, None] + np.arange(4)).ravel()
-        is_mine = np.maximum(ranks, 0)[self._places // 4] == comm.rank
-        self._mine = np.flatnonzero(is_mine).astype(np.uint32)
+        self._own = np.flatnonzero(panel_ranks == comm.rank)
+        self._shared = np.flatnonzero(panel_ranks == subtrees.SHARED)
+        self._last_rows = slice(len(order) - 4 * len(self._shared), None)
+        self._mine = np.flatnonzero(np.maximum(ranks, 0) == comm.rank).astype(np.uint32)
 
     def solve(self, source: Floats) -> Floats:
         """Both vectors are whole on every rank. Collective."""
@@ -55,12 +58,27 @@ class Cholesky:
         _scatter(self._mine, self._places, source, x)
         _forward(*self._panels, self._own, x)
         if len(self._shared):
-            x[self._shared_rows] = global_sum(self._comm, x[self._shared_rows])
+            x[self._last_rows] = global_sum(self._comm, x[self._last_rows])
             _forward(*self._panels, self._shared, x)
             _backward(*self._panels, self._inverse_blocks, self._shared, x)
         _backward(*self._panels, self._inverse_blocks, self._own, x)
         _gather(self._mine, self._places, x, out)
         return global_sum(self._comm, out)
+
+
+def _rank_by_rank(order: Integers, ranks: Integers, size: int) -> tuple[Integers, Integers]:
+    """The order with each rank's columns in a run and the shared ones last; and each panel's rank.
+
+    Spare columns, numbered after the matrix's, fill each run's last panel.
+    """
+    runs, panel_ranks, spare = [], [], len(order)
+    for rank in (*range(size), subtrees.SHARED):
+        run = order[ranks[order] == rank]
+        missing = -len(run) % 4
+        runs += [run, spare + np.arange(missing)]
+        panel_ranks += [rank] * ((len(run) + missing) // 4)
+        spare += missing
+    return np.concatenate(runs), np.array(panel_ranks)
 
 
 @inlined

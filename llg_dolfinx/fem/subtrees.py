@@ -3,6 +3,7 @@
 import heapq
 
 import numpy as np
+from scipy import sparse
 
 from ..common.arrays import Integers
 from ..kernels.jit import compiled
@@ -11,22 +12,23 @@ SHARED = -1  # in place of a rank: every rank does it
 _TRIES = 20  # forks of the tree, for each rank
 
 
-def owners(starts: Integers, panels: Integers, ranks: int) -> Integers:
-    """The rank of each panel of a factor, where `panels[starts[i]:starts[i + 1]]` depend on i.
+def owners(matrix: sparse.csr_array, ranks: int) -> Integers:
+    """The rank of each column of a symmetric matrix's Cholesky factor.
 
     Subtrees of the elimination tree are independent. The heaviest is split, and its root shared,
     for as long as that shortens the slowest rank's work.
     """
-    costs = np.diff(starts).astype(np.int64) + 4
-    order = np.argsort(panels, stable=True)
-    parents, roots = np.full((2, len(costs)), -1)
-    _eliminate(panels[order], np.repeat(np.arange(len(costs)), costs - 4)[order], parents, roots)
+    size = matrix.shape[0]
+    if ranks == 1:
+        return np.zeros(size, int)
+    parents, costs = np.full(size, -1), np.ones(size, int)
+    _eliminate(matrix.indptr, matrix.indices, parents, costs, np.arange(size))
     loads = costs.tolist()
-    children: dict[int, list[int]] = {i: [] for i in range(-1, len(costs))}
-    for panel, parent in enumerate(parents.tolist()):
-        children[parent].append(panel)
+    children: dict[int, list[int]] = {i: [] for i in range(-1, size)}
+    for column, parent in enumerate(parents.tolist()):
+        children[parent].append(column)
         if parent >= 0:
-            loads[parent] += loads[panel]
+            loads[parent] += loads[column]
 
     subtrees, shared, plans = sorted((-loads[i], i) for i in children[-1]), 0, []
     while subtrees and len(plans) < _TRIES * ranks:
@@ -41,19 +43,23 @@ def owners(starts: Integers, panels: Integers, ranks: int) -> Integers:
         for root in below:
             heapq.heappush(subtrees, (-loads[root], root))
 
-    dealt, result = min(plans, key=lambda plan: plan[0])[1], [SHARED] * (len(costs) + 1)
-    for panel in reversed(range(len(costs))):
-        result[panel] = dealt.get(panel, result[parents[panel]])
+    dealt, result = min(plans, key=lambda plan: plan[0])[1], [SHARED] * (size + 1)
+    for column in reversed(range(size)):
+        result[column] = dealt.get(column, result[parents[column]])
     return np.array(result[:-1])
 
 
 @compiled
-def _eliminate(later: Integers, earlier: Integers, parents: Integers, roots: Integers) -> None:
-    """Liu's algorithm, on dependencies that are sorted by the later panel."""
-    for k in range(len(later)):
-        panel = earlier[k]
-        while panel != later[k]:
-            above, roots[panel] = roots[panel], later[k]
-            if above < 0:
-                parents[panel] = above = later[k]
-            panel = above
+def _eliminate(
+    starts: Integers, columns: Integers, parents: Integers, counts: Integers, last_row: Integers
+) -> None:
+    """Find each column's parent in the tree, and count its entries in the factor."""
+    for row in range(len(parents)):
+        for entry in range(starts[row], starts[row + 1]):
+            # An entry of the matrix fills in the row at each of its column's ancestors.
+            column = np.int64(columns[entry])
+            while column < row and last_row[column] != row:
+                if parents[column] < 0:
+                    parents[column] = row
+                counts[column] += 1
+                last_row[column], column = row, parents[column]
