@@ -4,7 +4,6 @@ import argparse
 import tempfile
 from pathlib import Path
 
-import dolfinx
 import numpy as np
 from harness import child, peak_megabytes, publish
 from mpi4py import MPI
@@ -15,8 +14,10 @@ WORLD = MPI.COMM_WORLD
 
 
 def write(path, size):
+    from dolfinx.io import XDMFFile  # only once MPI is loaded
+
     mesh = llg.mesh.box(size, cell_size=4, unit=1e-9).dolfinx
-    with dolfinx.io.XDMFFile(WORLD, path, "w") as file:
+    with XDMFFile(WORLD, path, "w") as file:
         file.write_mesh(mesh)
 
 

@@ -30,7 +30,8 @@ def owners(matrix: sparse.csr_array, ranks: int) -> Integers:
         if parent >= 0:
             loads[parent] += loads[column]
 
-    subtrees, shared, plans = sorted((-loads[i], i) for i in children[-1]), 0, []
+    subtrees, shared = sorted((-loads[i], i) for i in children[-1]), 0
+    plans: list[tuple[int, dict[int, int]]] = []
     while subtrees and len(plans) < _TRIES * ranks:
         sums, dealt = [0] * ranks, {}
         for load, root in sorted(subtrees):
