@@ -83,7 +83,7 @@ def _rank_by_rank(order: Integers, ranks: Integers, size: int) -> tuple[Integers
 
 @inlined
 def _times_block(row: Floats, first: int, blocks: Floats, block: int) -> Simd:
-    """Simd numbers from `first` on, times a block of 4 x 4."""
+    """Four numbers from `first` on, times a block of 4 x 4."""
     result = zeros_like(row)
     for i in range(4):
         result = result + row[first + i] * load(blocks, 16 * block + 4 * i)

@@ -14,13 +14,12 @@ from scipy import sparse
 
 from ..common.arrays import Flags, Floats, Integers
 from ..kernels.jit import compiled, inlined
-from ..kernels.simd import Simd, load, load_masked, prefetch, zeros_like
+from ..kernels.simd import Simd, load, load_masked, zeros_like
 from ..kernels.vec3 import Vec3, added, dot, get
 from ..kernels.vec3_simd import load_vec3, store_vec3, transposed
 from .nodes import Nodes
 
 SLICE = 4  # rows that are multiplied side by side: one for each lane of a `Simd`
-_AHEAD = np.uint64(256)  # entries that are fetched before their turn
 
 
 class Packed(NamedTuple):
@@ -127,8 +126,6 @@ def _sums(
     one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)  # unsigned: no negative indices
     a = b = c = d = zeros_like(x)
     while k < end:
-        prefetch(values, k + _AHEAD)
-        prefetch(columns, k + _AHEAD)
         a = a + values[k] * _vector(x, columns[k], careful)
         b = b + values[k + one] * _vector(x, columns[k + one], careful)
         c = c + values[k + two] * _vector(x, columns[k + two], careful)

@@ -1,4 +1,4 @@
-"""Simd nodes at once: their vectors as one `Vec3`, with a SIMD register for each component.
+"""Four nodes at once: their vectors as one `Vec3`, with a SIMD register for each component.
 
 Nodes from `end` on are read as zero, and are not written.
 """
