@@ -103,9 +103,11 @@ def markdown(docstring: str) -> Iterator[str]:
             lines = [f"| `{name}` | {text.replace('|', '&#124;')} |" for name, text in rows]
             heading = "Argument" if title == "Args" else "Attribute"
             yield "\n".join([f"| {heading} | Meaning |", "|---|---|", *lines])
-        elif title in ("Returns", "Raises"):
+        elif title == "Returns":
+            yield f"**Returns:** {' '.join(body.split())}"
+        elif title == "Raises":
             rows = (" ".join(row.split()) for row in re.split(r"\n(?! )", body))
-            yield from (f"**{title}:** {row}" for row in rows)
+            yield from (f"**Raises:** {row}" for row in rows)
         else:
             yield paragraph
 

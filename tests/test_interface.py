@@ -4,6 +4,7 @@ import doctest
 import inspect
 import json
 import re
+import shlex
 import shutil
 import tomllib
 import warnings
@@ -189,7 +190,7 @@ def test_conda_and_the_manual_list_the_projects_dependencies():
     assert set(re.findall(r"- (\S+)", conda)) - in_the_wheel == required
 
     names = {re.split("[<>=]", line)[0] for line in required}
-    (listed,) = re.findall(r"pip install (click .*)", (ROOT / "docs/install.md").read_text())
-    listed = {re.split("[<>=]", word.strip('"'))[0] for word in listed.split()}
-    assert listed == names - {"dolfinx-solver-real", "mpi4py"}
+    (listed,) = re.findall(r'pip install ("click.*)', (ROOT / "docs/install.md").read_text())
+    provided = ("dolfinx-solver-real", "mpi4py")
+    assert set(shlex.split(listed)) == {line for line in required if not line.startswith(provided)}
     assert names <= set(re.findall(r"(\S+)==", (ROOT / "requirements.txt").read_text()))

@@ -1,1 +1,4 @@
-"""Readers and writers of files. They are serial, and know nothing of DOLFINx."""
+"""Readers and writers of files. They know nothing of DOLFINx.
+
+All are serial but `archive` and `xdmf_slices`.
+"""

@@ -194,7 +194,7 @@ class Simulation(Measurements, Guarded):
         export.save(self._system.model.nodal, self._system.state.m, self.t, path, cell_size)
 
     def mesh_report(self) -> MeshReport:
-        """Return the cells' sizes and quality, and the lengths to resolve; print it. Collective."""
+        """Return a report of the cells' sizes and quality, and lengths to resolve. Collective."""
         self._system.adopt_edits()
         return mesh_report(self._system.model.equation())
 

@@ -1,1 +1,1 @@
-"""Steppers, relaxation and eigenmodes."""
+"""Time steps, relaxation, loops, spin waves and barriers."""

@@ -19,7 +19,7 @@ from .base import Field, StepTime, Term, Treatment, read_only_term
 class Zeeman(Term):
     """An applied field, with the energy density `-mu0 Ms m . H`. Give either B or H.
 
-    The field may also be a function of `t` (the argument must have that name) or of `(x, t)`.
+    The field may also be a function of `t` (an argument named `t` or `time`) or of `(x, t)`.
 
     Args:
         B: mu0 H, in tesla.

@@ -127,7 +127,7 @@ class PredictorCorrector(Stepper):
             instead, and printed.
         tol: For adaptive steps, the error allowed in each, as a fraction of the change in m that
             it makes; both are root-mean-square over the magnet. The error in the mean of m
-            is held to a twentieth of this.
+            is held to a twentieth of this. From 1e-10 to 0.1.
         shortest_pulse: For adaptive steps, fields and currents are looked at this often, so that
             no pulse that lasts this long is stepped over. 0.1 ps, or 0.001 for a reduced magnet.
 

@@ -31,6 +31,7 @@ class Demag(LocalEnergy):
 
     Args:
         tol: The error that compression and quadrature may add to the field, over Ms.
+            From 1e-8 to 1e-2.
         ends: For a straight wire along the magnet's longest axis: m at its low and at its high end.
             The charges that those put on the end faces are cancelled, as if the wire went on.
 
