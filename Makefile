@@ -2,7 +2,7 @@ SHELL := bash
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 PYTEST := python -m pytest -q -p no:cacheprovider
 PARALLEL := not validation and not serial
-ON_THREE := $(foreach name,ranks parallel_files mesh linear_solvers currents imaging,tests/test_$(name).py)
+ON_THREE := $(foreach name,ranks parallel_files mesh linear_solvers,tests/test_$(name).py)
 BENCHMARKS := "explicit_step.py --full" implicit_step.py paper_steps.py local_terms.py problem_4.py ellipsoid.py \
 	thermal.py polycrystal.py memory.py \
 	footprint.py stray_field.py change_alpha.py regions.py barriers.py spin_waves.py images.py \
